@@ -1,0 +1,1 @@
+"""Fair and size-adjusted log scores of ensemble forecasts, for xarray."""
