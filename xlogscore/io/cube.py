@@ -1,0 +1,142 @@
+"""Pieces as one dask array, whose tasks each fill a block straight from the files."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate, pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xlogscore.errors import DataError, MissingExtraError, warn
+from xlogscore.io.chunks import Chunks, dtype_of
+from xlogscore.io.labels import Locator
+from xlogscore.io.pieces import Array, Field, Reader
+from xlogscore.io.sources import unreadable
+
+# An open file cannot be overwritten, so files stay open only where reopening would be felt.
+_MANY_FILES = 4
+
+
+class Run(NamedTuple):
+    """Consecutive positions of a piece that are consecutive in one block, along one dimension."""
+
+    block: int
+    source: slice
+    target: slice
+
+
+class Placement(NamedTuple):
+    """A slab of a piece and its place in a block. ``order`` sorts its axes like the block's."""
+
+    reader: Reader
+    source: tuple[slice, ...]
+    order: tuple[int, ...]
+    target: tuple[slice, ...]
+    partial: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Block:
+    """The task that reads one chunk."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    placements: list[Placement]
+    overlaps: bool
+    skip_bad: bool
+
+    def __call__(self) -> Array:
+        shapes = [tuple(s.stop - s.start for s in place.target) for place in self.placements]
+        if shapes == [self.shape]:
+            values = self._read(self.placements[0], self.shape, keep_open=False)
+            return np.asarray(values, dtype=self.dtype, order="C")
+
+        block = np.empty(self.shape, self.dtype)
+        if self.overlaps or sum(map(math.prod, shapes)) < block.size:
+            block.fill(np.nan)
+        many = len({place.reader.file.path for place in self.placements}) > _MANY_FILES
+        for place, shape in zip(self.placements, shapes, strict=True):
+            values = self._read(place, shape, keep_open=many and place.partial)
+            if self.overlaps:
+                values = self._reconcile(block[place.target], values, place.reader.file.path)
+            block[place.target] = values
+        return block
+
+    def _read(self, place: Placement, shape: tuple[int, ...], *, keep_open: bool) -> Array:
+        try:
+            return place.reader.read(place.source, keep_open).transpose(place.order).reshape(shape)
+        except (MissingExtraError, MemoryError):
+            raise
+        except Exception as error:  # Each library and codec has error classes of its own.
+            failure = unreadable(place.reader.file.path, error)
+            if not self.skip_bad:
+                raise failure from (None if failure is error else error)
+        warn(f"{failure} What could not be read of {self.name!r} is NaN.")
+        return np.full(shape, np.nan, self.dtype)
+
+    def _reconcile(self, old: Array, new: Array, path: str) -> Array:
+        """Files may overlap, as yearly files that both hold New Year do, if they agree."""
+        if np.any(np.abs(old - new) > 1e-6 * np.abs(old)):
+            raise DataError(
+                f"'{path}' repeats times or fields of {self.name!r} with different values. Leave "
+                "out one of the files that overlap."
+            )
+        return np.where(np.isnan(old), new, old)
+
+
+def _runs(positions: Array, edges: list[int]) -> list[Run]:
+    """Split a piece's positions on an axis (-1 where unwanted) at jumps and at block edges."""
+    jumps = (np.diff(positions) != 1) | (positions[:-1] < 0) | np.isin(positions[1:], edges)
+    runs = []
+    for start, stop in pairwise([0, *(np.flatnonzero(jumps) + 1).tolist(), positions.size]):
+        if (at := int(positions[start])) >= 0:
+            block = bisect_right(edges, at) - 1
+            at -= edges[block]
+            runs.append(Run(block, slice(start, stop), slice(at, at + stop - start)))
+    return runs
+
+
+def lazy_array(
+    name: str,
+    field: Field,
+    chunks: Chunks,
+    locators: Mapping[str, Locator],
+    *,
+    token: str,
+    overlaps: bool,
+    skip_bad: bool,
+) -> Any:
+    """The variable as a dask array with one task a chunk, NaN where there is no piece."""
+    import dask.array as da
+
+    edges = {dim: [0, *accumulate(chunks[dim])] for dim in field.dims}
+    known: dict[tuple[str, int], list[Run]] = {}
+
+    def runs(dim: str, labels: Array | None) -> list[Run]:
+        if (dim, id(labels)) not in known:
+            at = np.arange(edges[dim][-1]) if labels is None else locators[dim](labels)
+            known[dim, id(labels)] = _runs(at, edges[dim])
+        return known[dim, id(labels)]
+
+    placed = defaultdict(list)
+    for piece in field.pieces:
+        axes = [field.dims.index(dim) for dim in piece.sizes]
+        order = tuple(sorted(range(len(axes)), key=axes.__getitem__))
+        slabs = list(product(*(runs(dim, piece.labels.get(dim)) for dim in field.dims)))
+        for slab in slabs:
+            source = tuple(slab[axis].source for axis in axes)
+            target = tuple(run.target for run in slab)
+            place = Placement(piece.reader, source, order, target, len(slabs) > 1)
+            placed[tuple(run.block for run in slab)].append(place)
+
+    key, dtype = f"open-{name}-{token}", dtype_of(field)
+    own = tuple(chunks[dim] for dim in field.dims)
+    graph = {}
+    for index in np.ndindex(*map(len, own)):
+        shape = tuple(lengths[at] for lengths, at in zip(own, index, strict=True))
+        graph[key, *index] = (Block(name, shape, dtype, placed[index], overlaps, skip_bad),)
+    return da.Array(graph, key, own, meta=np.empty((0,) * len(own), dtype))

@@ -1,0 +1,112 @@
+"""Which places of the cube the pieces fill: repeats, gaps and changes of ensemble size."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlogscore.errors import DataError
+from xlogscore.io.labels import Locator, label_text
+from xlogscore.io.pieces import Array, Field, Layout
+
+# A hindcast of 11 members followed by forecasts of 51 fills about a fifth, and must pass.
+LEAST_FILLED = 0.1
+_EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Of the ``expected`` fields of a variable, ``missing`` are in no file."""
+
+    variable: str
+    missing: int
+    expected: int
+    examples: tuple[str, ...]
+
+    def __str__(self) -> str:
+        places = "; ".join(self.examples) + ("; ..." if self.missing > len(self.examples) else "")
+        return f"{self.variable!r} lacks {self.missing} of {self.expected} fields ({places})"
+
+
+@dataclass(frozen=True)
+class Filling:
+    """How one variable fills the cube. ``ensemble_sizes`` is by start, and empty if constant."""
+
+    overlaps: bool
+    gap: Gap | None
+    ensemble_sizes: dict[str, int]
+
+
+def _place(layout: Layout, dims: list[str], index: Array) -> str:
+    labels = (label_text(layout.axes[dim][at]) for dim, at in zip(dims, index, strict=True))
+    return ", ".join(f"{dim} {label}" for dim, label in zip(dims, labels, strict=True))
+
+
+def _repeated(name: str, place: str, paths: list[str], layout: Layout) -> DataError:
+    where = " and ".join(f"'{path}'" for path in list(dict.fromkeys(paths))[:2])
+    remedy = "Leave one out, or give each member its own number"
+    if layout.member is None:
+        remedy = "Leave one out. If they are members, give each file a coordinate 'number'"
+    return DataError(f"{name!r} is repeated{place and ' at '}{place}, in {where}. {remedy}.")
+
+
+def filling(
+    name: str, field: Field, layout: Layout, locators: Mapping[str, Locator], *, unique: bool
+) -> Filling:
+    """Count what is there. With ``unique``, a place that is filled twice is an error.
+
+    Leads and levels that a variable never has are no gaps: variables need not share them.
+    """
+    dims = [dim for dim in field.dims if dim in layout.axes]
+    boxes = [[locators[dim](piece.labels[dim]) for dim in dims] for piece in field.pieces]
+    boxes = [[at[at >= 0] for at in box] for box in boxes]
+    own = [np.unique(np.concatenate([box[k] for box in boxes])) for k in range(len(dims))]
+    filled = sum(math.prod(at.size for at in box) for box in boxes)
+    if filled < LEAST_FILLED * math.prod(at.size for at in own):
+        shape = " x ".join(f"{at.size} {dim}" for dim, at in zip(dims, own, strict=True))
+        raise DataError(
+            f"The files hold only {filled} fields of {name!r} for a cube of {shape}, which would "
+            "be mostly empty. Open files that share their members and leads together, and the "
+            "others separately."
+        )
+
+    count = np.zeros([layout.axes[dim].size for dim in dims], dtype=np.int32)
+    for box in boxes:
+        if all(at.size == 1 for at in box):
+            count[tuple(at[0] for at in box)] += 1
+        else:
+            np.add.at(count, np.ix_(*box), 1)
+    overlaps = bool(count.max() > 1)
+    if overlaps and unique:
+        index = np.argwhere(count > 1)[0]
+        paths = [
+            piece.reader.file.path
+            for piece, box in zip(field.pieces, boxes, strict=True)
+            if all(position in at for position, at in zip(index, box, strict=True))
+        ]
+        raise _repeated(name, _place(layout, dims, index), paths, layout)
+
+    present = count > 0
+    expected = np.ones_like(present)
+
+    def anywhere(*kept: str | None) -> Array:
+        others = tuple(k for k, dim in enumerate(dims) if dim not in kept)
+        return np.asarray(present.any(axis=others, keepdims=True))
+
+    for dim in dims:
+        if dim not in (layout.member, layout.start):
+            expected &= anywhere(dim)
+    sizes = {}
+    if layout.member in dims and layout.start in dims:
+        members = anywhere(layout.member, layout.start)
+        by_start = members.sum(axis=dims.index(layout.member)).ravel()
+        if len(set(by_start) - {0}) > 1:
+            starts = map(label_text, layout.axes[layout.start])
+            sizes = dict(zip(starts, by_start.tolist(), strict=True))
+            expected &= members | ~anywhere(layout.start)
+    missing = expected & ~present
+    if not missing.any():
+        return Filling(overlaps, None, sizes)
+    examples = tuple(_place(layout, dims, index) for index in np.argwhere(missing)[:_EXAMPLES])
+    return Filling(overlaps, Gap(name, int(missing.sum()), int(expected.sum()), examples), sizes)

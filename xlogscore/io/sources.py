@@ -1,0 +1,177 @@
+"""From a path, pattern, folder or list to files, each recognised by its content."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from xlogscore.errors import FileError, UsageError
+
+PathName = str | os.PathLike[str]
+Source = PathName | Iterable[PathName]
+
+_INDEXES = (".idx", ".index")
+_NOTES = (
+    ".txt", ".md", ".rst", ".json", ".yaml", ".yml", ".toml", ".log", ".csv", ".html", ".pdf",
+    ".png", ".py", ".sh", ".ipynb", ".md5", ".sha256",
+)  # fmt: skip
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NOT_DATA = {
+    b"PK\x03\x04": "it is a ZIP archive. Unpack it and open what is inside",
+    b"\x1f\x8b": "it is compressed with gzip. Unpack it first",
+    b"BZh": "it is compressed with bzip2. Unpack it first",
+    b"BUFR": "it is BUFR. Convert it to NetCDF first",
+    b"<": "it is an HTML or XML page, probably a server's error message. Download it again",
+    b"{": "it is JSON text, probably a server's error message. Download it again",
+    b"version https://git-lfs": "it is a Git LFS pointer. Fetch the file that it stands for",
+}
+
+
+class UnreadableFileError(FileError):
+    """One input cannot be read. ``path`` and ``reason`` survive the trip from a worker."""
+
+    def __init__(self, path: str, reason: str) -> None:
+        super().__init__(f"Cannot read '{path}': {reason}.")
+        self.path, self.reason = path, reason
+
+    def __reduce__(self) -> tuple[type["UnreadableFileError"], tuple[str, str]]:
+        return type(self), (self.path, self.reason)
+
+
+@dataclass(frozen=True)
+class File:
+    """An input as it was when opened. For a Zarr store: the total size and the latest change."""
+
+    path: str
+    format: str
+    size: int
+    mtime_ns: int
+
+    def check_unchanged(self) -> None:
+        """Offsets and packing noted earlier would give wrong numbers from a rewritten file."""
+        now = os.stat(self.path)
+        if (now.st_size, now.st_mtime_ns) != (self.size, self.mtime_ns):
+            raise UnreadableFileError(self.path, "it has changed since it was opened. Open it anew")
+
+
+def unreadable(path: str, error: Exception) -> UnreadableFileError:
+    """A library's complaint as an error that names the file."""
+    if isinstance(error, UnreadableFileError):
+        return error
+    if isinstance(error, PermissionError | FileNotFoundError):
+        return UnreadableFileError(path, f"{error.strerror}. Check the path and its permissions")
+    detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return UnreadableFileError(path, f"it is cut off or damaged ({detail}). Fetch it again")
+
+
+def is_store(path: PathName) -> bool:
+    """Whether a path is a Zarr store, of version 2 or 3."""
+    markers = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
+    return any(os.path.isfile(os.path.join(path, marker)) for marker in markers)
+
+
+def _inside(folder: Path, seen: set[str]) -> Iterator[Path]:
+    seen.add(os.path.realpath(folder))
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if path.is_dir() and not is_store(path):
+            if os.path.realpath(path) not in seen:
+                yield from _inside(path, seen)
+        elif not _is_companion(path):
+            yield path
+
+
+def _is_companion(path: Path) -> bool:
+    """Notes and indexes kept beside data. Anything else that is not data is reported."""
+    named = path.suffix.lower() in _INDEXES + _NOTES or path.name in ("README", "LICENSE")
+    if named:
+        try:
+            _format(str(path))
+        except OSError:
+            return True
+    return False
+
+
+def _matches(pattern: Path) -> list[Path]:
+    # Brackets in folders that exist are part of their names.
+    root = next(parent for parent in pattern.parents if parent.is_dir())
+    rest = str(pattern.relative_to(root))
+    names = glob.glob(rest, root_dir=root, recursive=True) or glob.glob(
+        rest.replace("[", "[[]"), root_dir=root, recursive=True
+    )
+    return [root / name for name in sorted(names) if not name.endswith(_INDEXES)]
+
+
+def _expand(name: PathName) -> list[Path]:
+    if not isinstance(name, str | os.PathLike) or not os.fspath(name):
+        raise UsageError(f"Expected a path, a pattern or a folder, but got {name!r:.80}.")
+    if "://" in os.fspath(name):
+        raise FileError(f"'{name}' is a URL. Download it, or open it with xarray and score that.")
+    path = Path(name).expanduser().absolute()
+    if os.path.lexists(path) or not any(sign in os.fspath(name) for sign in "*?["):
+        matches = [path]
+    elif not (matches := _matches(path)):
+        raise FileError(f"No file matches '{name}'. Check the pattern and the working folder.")
+    found: list[Path] = []
+    for match in matches:
+        found += _inside(match, set()) if match.is_dir() and not is_store(match) else [match]
+    if not found:
+        raise FileError(f"There are no data files in '{name}'. Check the path.")
+    return found
+
+
+def find(source: Source) -> list[str]:
+    """Absolute paths, each once, in an order that does not depend on how they were given."""
+    several = isinstance(source, Iterable) and not isinstance(source, str)
+    names = list(source) if several else [source]  # type: ignore[arg-type]
+    if not names:
+        raise UsageError("The list of files is empty. Give at least one path, pattern or folder.")
+    try:
+        paths = sorted(str(path) for name in names for path in _expand(name))  # type: ignore[arg-type]
+    except PermissionError as error:
+        raise unreadable(error.filename, error) from error
+    return sorted({os.path.realpath(path): path for path in paths}.values())
+
+
+def _format(path: str) -> str:
+    if is_store(path):
+        return "Zarr"
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise UnreadableFileError(path, "it is not a regular file. Save the data to one first")
+    with open(path, "rb") as stream:
+        head = stream.read(4096)
+    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return "NetCDF 3"
+    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+        return "NetCDF 4"
+    for start, reason in _NOT_DATA.items():
+        if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(start):
+            raise UnreadableFileError(path, reason)
+    # A bulletin's heading may come before the first message.
+    at = head.find(b"GRIB")
+    if at >= 0 and head[at + 7 : at + 8] in (b"\x01", b"\x02"):
+        return f"GRIB {head[at + 7]}"
+    if not head:
+        raise UnreadableFileError(path, "it is empty. Fetch it again")
+    raise UnreadableFileError(
+        path, f"it is not NetCDF, GRIB or Zarr (it starts with {head[:12]!r}). Leave it out"
+    )
+
+
+def identify(path: str) -> File:
+    """What a file is, whatever its name."""
+    try:
+        kind = _format(path)
+        if kind == "Zarr":
+            stats = [
+                os.stat(os.path.join(folder, name))
+                for folder, _, names in os.walk(path)
+                for name in names
+            ]
+        else:
+            stats = [os.stat(path)]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return File(path, kind, sum(s.st_size for s in stats), max(s.st_mtime_ns for s in stats))

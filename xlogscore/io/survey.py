@@ -1,0 +1,216 @@
+"""Open files, and keep an account of what was found in them."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, FileError, MissingExtraError, UsageError, listing
+from xlogscore.fields.roles import Names, as_names
+from xlogscore.io import cf, chunks, combine, grib, headers
+from xlogscore.io.containers import close_files
+from xlogscore.io.cube import lazy_array
+from xlogscore.io.gaps import Gap, filling
+from xlogscore.io.labels import Locator, Members, choose_members, label_text
+from xlogscore.io.pieces import Layout
+from xlogscore.io.sources import File, Source, UnreadableFileError, find, identify, unreadable
+
+_Input = TypeVar("_Input", str, File)
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What was found.
+
+    Attributes
+    ----------
+    files
+        The files that could be read.
+    skipped
+        The reason for each path that could not.
+    gaps
+        Fields that are in no file, for each variable that has any.
+    ensemble_sizes
+        Members by variable and start, only for variables whose ensemble size changes.
+    """
+
+    files: tuple[File, ...]
+    skipped: dict[str, str]
+    gaps: tuple[Gap, ...]
+    ensemble_sizes: dict[str, dict[str, int]]
+
+    def notes(self) -> list[str]:
+        """What a user should be told, one message for each kind of finding."""
+        notes = []
+        if self.skipped:
+            lines = "".join(f"\n  '{path}': {reason}." for path, reason in self.skipped.items())
+            notes.append(f"Skipped {len(self.skipped)} unreadable file(s):{lines}")
+        if self.gaps:
+            notes.append(f"The files have gaps, which are NaN: {'. '.join(map(str, self.gaps))}.")
+        for name, sizes in self.ensemble_sizes.items():
+            fewest = min((start for start in sizes if sizes[start]), key=sizes.__getitem__)
+            notes.append(
+                f"The ensemble size of {name!r} changes between starts, from {sizes[fewest]} "
+                f"(first at {fewest}) to {max(sizes.values())}. Absent members are NaN."
+            )
+        return notes
+
+
+def _each(
+    read: Callable[[_Input], _Found], inputs: list[_Input], skipped: dict[str, str], skip_bad: bool
+) -> dict[_Input, _Found]:
+    found = {}
+    for item in inputs:
+        try:
+            found[item] = read(item)
+        except (MissingExtraError, MemoryError):
+            raise
+        except Exception as error:  # Each library has error classes of its own.
+            failure = unreadable(item if isinstance(item, str) else item.path, error)
+            if not skip_bad:
+                raise failure from (None if failure is error else error)
+            skipped[failure.path] = failure.reason
+    if not found:
+        path, reason = next(iter(skipped.items()))
+        raise FileError(f"None of the files is readable. {UnreadableFileError(path, reason)}")
+    return found
+
+
+def _chosen(available: list[str], variables: Names | None) -> list[str]:
+    names = available if variables is None else list(dict.fromkeys(as_names(variables)))
+    if not names:
+        raise UsageError(f"variables= is empty. Choose from {listing(available)}.")
+    if absent := [name for name in names if name not in available]:
+        raise DataError(
+            f"There is no variable {listing(absent)}. Choose from {listing(available)}."
+        )
+    return names
+
+
+def _select_members(layout: Layout, members: Members) -> None:
+    name = layout.member
+    if name is None or (name not in layout.axes and name not in layout.coords):
+        raise DataError("members= needs a member dimension. Name it with member_dim=.")
+    if name not in layout.axes:
+        if layout.coords[name].dims:
+            raise DataError(f"{name!r} is not a dimension. Name the members' with member_dim=.")
+        choose_members(layout.coords[name].values.ravel(), members)
+        return
+    axis = layout.axes[name]
+    layout.axes[name] = choose_members(axis, members)
+    layout.coords.setdefault(name, xr.Variable(name, axis))
+    keep = {name: np.isin(axis, layout.axes[name])}
+    layout.coords = {key: c.isel(keep, missing_dims="ignore") for key, c in layout.coords.items()}
+
+
+def _check_members(layout: Layout, member_dim: str | None, path: str) -> None:
+    dims = dict.fromkeys(dim for field in layout.fields.values() for dim in field.dims)
+    if member_dim is not None and member_dim not in (*dims, *layout.coords):
+        raise DataError(f"There is no dimension {member_dim!r}. Choose from {listing(dims)}.")
+    if layout.member in layout.axes:
+        labels, counts = np.unique(layout.axes[layout.member], return_counts=True)
+        if counts.max() > 1:
+            raise DataError(
+                f"Member {label_text(labels[counts.argmax()])} is repeated in '{path}'. Give each "
+                "member its own label."
+            )
+        if member_dim == layout.member:
+            # The standard name lets every score find the dimension without being told again.
+            axis = xr.Variable(member_dim, layout.axes[member_dim])
+            coord = layout.coords[member_dim] = layout.coords.get(member_dim, axis).copy()
+            coord.attrs["standard_name"] = "realization"
+
+
+def _set_lead_units(layout: Layout, units: str) -> None:
+    lead = layout.coords.get(layout.lead or "")
+    if lead is None or lead.dtype.kind not in "iuf":
+        raise DataError(
+            "lead_units= is for leads that are plain numbers, and these files have none. Leave it "
+            f"out, or call the lead 'lead'. The coordinates are {listing(layout.coords)}."
+        )
+    lead = layout.coords[str(layout.lead)] = lead.copy()
+    lead.attrs["units"] = units
+
+
+def survey(
+    source: Source,
+    *,
+    forecast: bool,
+    variables: Names | None = None,
+    members: Members | None = None,
+    member_dim: str | None = None,
+    lead_units: str | None = None,
+    skip_bad: bool = False,
+    nan_if_unreadable: bool = False,
+    exclude: Mapping[str, str] | None = None,
+) -> tuple[xr.Dataset, Survey]:
+    """Open a forecast or observations without warning of anything.
+
+    ``skip_bad`` covers faults found while opening. One found while computing raises
+    ``UnreadableFileError``, unless ``nan_if_unreadable``. A caller that must list every skipped
+    file catches that error and opens again with its ``path`` and ``reason`` in ``exclude``.
+    """
+    units = None if lead_units is None else cf.time_unit(lead_units)
+    if lead_units is not None and units is None:
+        choices = listing([*cf.SECONDS, "months", "years"])
+        raise UsageError(f"lead_units={lead_units!r} is not known. Choose from {choices}.")
+    if member_dim is not None and not isinstance(member_dim, str):
+        raise UsageError("member_dim= takes one name here. Pool several when scoring.")
+
+    paths = find(source)
+    skipped = {path: reason for path, reason in (exclude or {}).items() if path in paths}
+    paths = [path for path in paths if path not in skipped]
+    files = list(_each(identify, paths, skipped, skip_bad).values())
+    kinds = {file.format.startswith("GRIB"): file for file in files}
+    if len(kinds) > 1:
+        raise DataError(
+            f"'{kinds[True].path}' is GRIB and '{kinds[False].path}' is {kinds[False].format}. "
+            "Open one format at a time, with a pattern such as '*.grib'."
+        )
+    if True in kinds:
+        by_file = _each(grib.Scanner().scan, files, skipped, skip_bad)
+        records = [record for found in by_file.values() for record in found]
+        names = _chosen(grib.variable_names(records), variables)
+        files, layout = list(by_file), grib.lay_out(records, names, forecast=forecast)
+    else:
+        read = _each(headers.Scanner(member_dim).scan, files, skipped, skip_bad)
+        names = _chosen(list({name: 0 for h in read.values() for name in h.entries}), variables)
+        files, layout = list(read), combine.lay_out(list(read.values()), names, forecast=forecast)
+
+    _check_members(layout, member_dim, files[0].path)
+    if members is not None:
+        _select_members(layout, members)
+    if units is not None:
+        _set_lead_units(layout, units)
+
+    locators = {dim: Locator(axis) for dim, axis in layout.axes.items()}
+    # What stands beside a forecast (orography, its observations) may be repeated in every file.
+    telling = {layout.member} if layout.member in layout.axes else {layout.start, layout.lead}
+    fillings = {}
+    for name in names:
+        field = layout.fields[name]
+        unique = not telling.isdisjoint(field.dims) or telling.isdisjoint(layout.axes)
+        fillings[name] = filling(name, field, layout, locators, unique=forecast and unique)
+    target = chunks.FORECAST_BYTES if forecast else chunks.OBSERVATION_BYTES
+    cuts = chunks.choose_chunks(layout, locators, target)
+    kept = layout.axes[layout.member].tolist() if layout.member in layout.axes else None
+    identity = files, names, forecast, member_dim, kept, cuts, nan_if_unreadable
+    token = hashlib.sha256(ascii(identity).encode()).hexdigest()[:32]
+
+    data = {}
+    for name in names:
+        field, overlaps = layout.fields[name], fillings[name].overlaps
+        values = lazy_array(
+            name, field, cuts, locators, token=token, overlaps=overlaps, skip_bad=nan_if_unreadable
+        )
+        data[name] = xr.Variable(field.dims, values, field.attrs)
+    dataset = xr.Dataset(data, layout.coords, layout.attrs)
+    dataset.set_close(partial(close_files, files))
+    gaps = tuple(found.gap for found in fillings.values() if found.gap)
+    sizes = {name: found.ensemble_sizes for name, found in fillings.items() if found.ensemble_sizes}
+    return dataset, Survey(tuple(files), skipped, gaps, sizes)
