@@ -19,12 +19,13 @@ STORAGE_ATTRS = (
 )  # fmt: skip
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
+_EPOCH = "days since 1970-01-01"
 _FLOAT_FILL = 9.969209968386869e36
 _INTEGER_FILLS = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap"}
 _ABBREVIATIONS = {"s": "seconds", "min": "minutes", "h": "hours", "hr": "hours", "d": "days"}
 _POSITIONS = ("lat", "lon", "latitude", "longitude", "nav_lat", "nav_lon", "xlat", "xlong")
-_LABEL_NAMES = {*roles.MEMBER_NAMES, *roles.START_NAMES, *roles.LEAD_NAMES, *roles.LEVEL_NAMES}
+_LABEL_NAMES = {*roles.MEMBER_NAMES, *roles.START_NAMES, *roles.LEAD_NAMES}
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def time_unit(text: object) -> str | None:
 
 
 def _calendar_steps(values: Array, unit: str, origin: str, calendar: str) -> Array:
-    """Months or years since a date as days since it, taking each month at its own length."""
+    """Months or years since a date as days since 1970, taking each month at its own length."""
     import cftime
 
     if re.fullmatch(r"\d{1,4}(-\d{1,2})?", origin):
@@ -113,9 +114,7 @@ def _calendar_steps(values: Array, unit: str, origin: str, calendar: str) -> Arr
 
     months = np.ravel(values).astype(float) * (12 if unit == "years" else 1)
     elapsed = [days(value) if np.isfinite(value) else np.nan for value in months]
-    return np.reshape(elapsed, values.shape) + cftime.date2num(
-        zero, "days since 1970-1-1", calendar
-    )  # type: ignore[no-any-return]
+    return np.asarray(np.reshape(elapsed, values.shape) + cftime.date2num(zero, _EPOCH, calendar))
 
 
 def decode_labels(name: str, dims: tuple[str, ...], raw: Array, attrs: Attrs) -> xr.Variable:
@@ -147,7 +146,7 @@ def decode_labels(name: str, dims: tuple[str, ...], raw: Array, attrs: Attrs) ->
             attrs["calendar"] = calendar = _CALENDARS.get(calendar, calendar)
             if time_unit(unit) in ("months", "years"):
                 raw = _calendar_steps(raw, str(time_unit(unit)), origin.strip(), calendar)
-                attrs["units"] = "days since 1970-01-01"
+                attrs["units"] = _EPOCH
         coder = xr.coders.CFDatetimeCoder() if since else xr.coders.CFTimedeltaCoder()
         decoded = coder.decode(xr.Variable(dims, raw, attrs), name)
         return xr.Variable(dims, decoded.values, decoded.attrs)
@@ -168,13 +167,13 @@ def classify(variables: Mapping[str, Stored], attrs: Attrs) -> tuple[list[str], 
 
     bounds = named_by("bounds", "climatology")
     described = named_by("coordinates", "grid_mapping")
-    described |= {word for word in named_by("cell_measures") if word not in ("area", "volume")}
     described |= {
         name
         for stored in variables.values()
         for name in re.findall(r":\s*(\S+)", str(stored.attrs.get("cell_measures", "")))
     }
-    data, coords = [], []
+    data: list[str] = []
+    coords: list[str] = []
     for name, stored in variables.items():
         if name in bounds or name.endswith(("_bnds", "_bounds")) or stored.dtype.kind in "Vc":
             continue

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ def _varies(headers: list[Header], name: str | None) -> bool:
     """Whether the files that have a coordinate disagree on it."""
     found = {id(h.coords[name]): h.coords[name] for h in headers if name in h.coords}
     first = next(iter(found.values()), None)
-    return first is not None and not all(first.equals(other) for other in found.values())
+    return first is not None and not all(map(first.equals, found.values()))
 
 
 def _with_coord(header: Header, name: str, coord: xr.Variable) -> Header:
@@ -34,7 +35,7 @@ def _label_members(headers: list[Header]) -> list[Header]:
     has = [name in h.coords or name in h.sizes for h in headers]
     if not any(has):
         stated = [label for header in headers if (label := stated_member(header)) is not None]
-        if len(stated) < len(headers) or len({label.item() for label in stated}) < 2:
+        if len(stated) < len(headers) or len({label.values.item() for label in stated}) < 2:
             return headers
         name = name or "realization"
         return [
@@ -52,7 +53,7 @@ def _label_members(headers: list[Header]) -> list[Header]:
 def _by_lead(headers: list[Header], names: Roles) -> tuple[list[Header], Roles]:
     """Files that run along the valid time, each from its own start, as files along the lead."""
     start, valid, lead = str(names.start), str(names.valid), names.lead or "lead"
-    times = defaultdict(set)
+    times: dict[object, set[Any]] = defaultdict(set)
     for header in headers:
         times[header.coords[start].values.item()].update(header.coords[valid].values)
     spacings = [pd.Timedelta(b - a).days for t in times.values() for a, b in pairwise(sorted(t))]
@@ -143,7 +144,7 @@ def _grid(headers: list[Header], names: Roles, fixed: Collection[str]) -> dict[s
     for header in headers:
         for name, coord in header.coords.items():
             position = name in (names.latitude, names.longitude)
-            if (coord.dims or position) and set(coord.dims) <= set(fixed):
+            if name != names.valid and (coord.dims or position) and set(coord.dims) <= set(fixed):
                 known, source = grid.setdefault(name, (coord, header))
                 if not same_positions(known, coord, cyclic=name == names.longitude):
                     raise refuse(source, header)
@@ -161,7 +162,8 @@ def _auxiliary(
     own = dict.fromkeys(str(dim) for header, _ in files for dim in header.coords[name].dims)
     if not _varies([header for header, _ in files], name) and split.isdisjoint(own):
         return first
-    dims = [dim for dim in axes if dim in split or dim in own]
+    axes = {str(dim): np.arange(size) for dim, size in first.sizes.items()} | axes
+    dims = [dim for dim in axes if dim in split and dim not in own] + list(own)
     kinds = {header.coords[name].dtype.kind for header, _ in files}
     if not set(own) <= set(dims) or len(kinds) > 1:
         return None
@@ -174,7 +176,8 @@ def _auxiliary(
         coord = header.coords[name]
         at = [locators[d](labels[d]) if d in labels else np.arange(axes[d].size) for d in dims]
         new = xr.Variable(coord.dims, codes[done : done + coord.size].reshape(coord.shape))
-        values, done = new.set_dims(dims).values, done + coord.size
+        values = new.set_dims(dims).values  # type: ignore[no-untyped-call]
+        done += coord.size
         old = table[np.ix_(*at)]
         if np.any((old >= 0) & (values >= 0) & (old != values)):
             return None

@@ -84,10 +84,11 @@ def _roles(coords: dict[str, xr.Variable], sizes: dict[str, int], member: str | 
         candidates = roles.member_candidates(outline)
         member = candidates[0] if candidates else roles.member_coordinate(outline)
     start, lead, valid = roles.time_roles(outline)
+    along_lead = roles.lead_dim(outline)
     return Roles(
         member,
         start,
-        lead or roles.lead_dim(outline),
+        lead or (None if along_lead == valid else along_lead),
         valid,
         roles.level(outline),
         roles.latitude(outline),

@@ -83,26 +83,25 @@ class Locator:
 
 def choose_members(axis: Array, members: Members) -> Array:
     """The labels asked for, in the order of the axis."""
-    names = [
-        str(int(label)) if axis.dtype.kind == "f" and label.is_integer() else str(label)
-        for label in axis
-    ]
+
+    def spelled(label: object) -> str:
+        return str(label) if isinstance(label, str) else str(label).removesuffix(".0")
+
+    names = [spelled(label) for label in axis]
     available = f"The members are {span(axis)}."
     wanted: set[str] = set()
     items = members if isinstance(members, Iterable) and not isinstance(members, str) else [members]
     for item in items:
-        if isinstance(item, float) and item.is_integer():
-            item = int(item)
-        whole = isinstance(item, range) or str(item) in names
+        whole = isinstance(item, range) or spelled(item) in names
         for part in [item] if whole else [text.strip() for text in str(item).split(",")]:
             ends = None if part in names else re.fullmatch(r"(\d+)\s*-\s*(\d+)", str(part))
             labels = range(int(ends[1]), int(ends[2]) + 1) if ends else part
             if labels in ("", range(0)):
                 raise UsageError(f'members={members!r} is not understood. Write it like "0,5-9".')
             for label in labels if isinstance(labels, range) else [labels]:
-                if str(label) not in names:
+                if spelled(label) not in names:
                     raise DataError(f"There is no member {str(label)!r}. {available}")
-                wanted.add(str(label))
+                wanted.add(spelled(label))
     if not wanted:
         raise UsageError(f"members= selects nothing. {available}")
     chosen: Array = axis[[name in wanted for name in names]]

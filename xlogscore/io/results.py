@@ -150,7 +150,7 @@ def open_scores(path: PathName) -> xr.Dataset:
     try:
         if name.lower().endswith(".csv"):
             table = tidy.read_table(name)
-            stated = table[VERSION_KEY].unique() if VERSION_KEY in table else [None]
+            stated: Any = table[VERSION_KEY].unique() if VERSION_KEY in table else [None]
             for version in stated:
                 _check_version(name, version)
             version = max(map(int, stated), default=FORMAT_VERSION)
