@@ -1,0 +1,105 @@
+"""Functions of lanes that several kernels share."""
+
+import math
+
+from xlogscore.kernels.compiler import Table, inlined
+from xlogscore.kernels.lanes import (
+    Lanes,
+    LanesArray,
+    Mask,
+    exponent,
+    first,
+    floor,
+    how_many,
+    lanes,
+    maximum,
+    minimum,
+    power_of_two,
+    where,
+)
+from xlogscore.kernels.memory import take
+
+# The C library's log and exp take one number at a time and would cost more than reading the
+# ensemble. These series are cut where the next term is below the rounding of a float64.
+_ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_LOG_2 = math.log(2)
+
+
+@inlined
+def log(a: Lanes) -> Lanes:
+    """The natural logarithm; NaN outside 1e-300 to 1e300."""
+    power = exponent(a * math.sqrt(2))
+    near_one = a * power_of_two(-power)
+    s = (near_one - 1) / (near_one + 1)
+    series = lanes(0)
+    for coefficient in _ATANH_SERIES:
+        series = series * (s * s) + coefficient
+    return where((a > 1e-300) & (a < 1e300), power * _LOG_2 + s * series, math.nan)
+
+
+@inlined
+def decay(a: Lanes) -> Lanes:
+    """exp(-a) for a >= 0, no smaller than exp(-700)."""
+    a = minimum(700, a)
+    power = floor(a * (1 / _LOG_2) + 0.5)
+    rest = power * _LOG_2 - a
+    series = lanes(0)
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    return series * power_of_two(-power)
+
+
+@inlined
+def is_finite(a: Lanes) -> Mask:
+    return abs(a) < math.inf
+
+
+@inlined
+def or_zero(a: Lanes) -> Lanes:
+    """A missing member's term, which is NaN, adds nothing to a sum."""
+    return where(a == a, a, 0)
+
+
+@inlined
+def by_size(row: Table, n: Lanes) -> Lanes:
+    """Look up a coefficient that depends on each point's ensemble size."""
+    if how_many(n != first(n)) == 0:
+        return lanes(row[int(first(n))])
+    return take(row, n)
+
+
+@inlined
+def centre(members: LanesArray, n: Lanes) -> Lanes:
+    """Subtract the mean, leaving missing members NaN, and return it."""
+    total = lanes(0)
+    for k in range(len(members)):
+        total += or_zero(members[k])
+    mean = total / n
+    for k in range(len(members)):
+        members[k] -= mean
+    return mean
+
+
+@inlined
+def sort(members: LanesArray) -> None:
+    """Sort each point's members, missing ones last as infinity, by merge exchange (Batcher 1968).
+
+    The order of comparisons does not depend on the data, so all points move in step.
+    """
+    size = len(members)
+    for k in range(size):
+        members[k] = minimum(members[k], math.inf)
+    top = 1
+    while 2 * top < size:
+        top *= 2
+    run = top
+    while run:
+        merge, side, gap = top, 0, run
+        while gap:
+            for block in range(side, size - gap, 2 * run):
+                for k in range(block, min(block + run, size - gap)):
+                    low, high = members[k], members[k + gap]
+                    members[k], members[k + gap] = minimum(low, high), maximum(high, low)
+            merge, side, gap = merge // 2, run, merge - run
+        run //= 2

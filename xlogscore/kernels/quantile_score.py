@@ -1,0 +1,19 @@
+"""Quantile scores of an ensemble."""
+
+from xlogscore.kernels.compiler import Table, kernel
+from xlogscore.kernels.elementary import by_size, sort
+from xlogscore.kernels.lanes import Lanes, LanesArray, floor, where
+from xlogscore.kernels.memory import take
+
+
+@kernel
+def quantile_score(
+    x: LanesArray, y: LanesArray, n: Lanes, table: Table, work: LanesArray, out: LanesArray
+) -> None:
+    """Table: the levels, then for each its position among the sorted members, by size."""
+    sort(x[0])
+    for k in range(len(out)):
+        position = by_size(table[1 + k], n)
+        below, above = take(x[0], floor(position)), take(x[0], -floor(-position))
+        quantile = below + (position - floor(position)) * (above - below)
+        out[k] = 2 * (where(y[0] < quantile, 1, 0) - table[0, k]) * (quantile - y[0])
