@@ -227,8 +227,9 @@ def time_roles(data: Labelled) -> TimeRoles:
         return TimeRoles(start, lead, valid)
     if valid is not None and (dims_of(data, valid) or not dims_of(data, time)):
         return TimeRoles(start or time, lead, valid)
-    is_iris = lead == "forecast_period" and lead not in data.dims
-    if start is None and lead is not None and not is_iris:
+    # iris and CMIP hang the lead on the valid time; they give it no dimension of its own.
+    is_auxiliary = lead not in data.dims and (lead == "forecast_period" or dims_of(data, lead))
+    if start is None and lead is not None and not is_auxiliary:
         return TimeRoles(time, lead, None)
     return TimeRoles(start, lead, time)
 

@@ -1,0 +1,195 @@
+"""The path that every score takes: pair, match, form vectors, compute, average, collect."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import xarray as xr
+
+from xlogscore.errors import DataError, UsageError, listing
+from xlogscore.fields import roles
+from xlogscore.fields.averaging import Average, Over, Weights
+from xlogscore.fields.case import Case
+from xlogscore.fields.matching import match
+from xlogscore.fields.pairing import Fields, Observations, fields_in, forecasts_in, observations_for
+from xlogscore.fields.regions import Regions
+from xlogscore.fields.stencil import Stencil, lay_out
+from xlogscore.fields.values import decoded
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Vector = str | Stencil | Sequence[str | Stencil] | None
+
+MOST_COMPONENTS = 1000
+# Each thread holds one tile, of 256 bytes for every component of every member: 2 GB at most.
+MOST_VALUES_PER_POINT = 8_000_000
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A score as data: what is computed at each point, and what is made of its means."""
+
+    pointwise: Callable[[Case], xr.DataArray]
+    finish: Callable[[xr.DataArray], xr.DataArray] = lambda means: means
+    is_wide: bool = False
+    """Whether a point has about as many results as members."""
+
+    def __call__(self, case: Case, average: Average) -> xr.DataArray:
+        if self.is_wide and average.dims and not case.is_lazy and case.forecasts[0].size > 10**6:
+            return self(case.in_chunks(), average).compute()
+        return self.finish(average.mean(self.pointwise(case)))
+
+
+def collect(like: Data, results: Iterable[xr.DataArray]) -> Data:
+    """A DataArray for a DataArray, and a Dataset for a Dataset."""
+    if isinstance(like, xr.DataArray):
+        (only,) = results
+        return only
+    results = list(results)
+    # The results' labels come from one Dataset, so there is nothing to align or to compare.
+    coords = {name: c for result in results for name, c in result.coords.variables.items()}
+    indexes = {name: index for result in results for name, index in result.xindexes.items()}
+    if any(
+        not result.xindexes[n].equals(indexes[n]) for result in results for n in result.xindexes
+    ):
+        return xr.merge(
+            results, join="outer", compat="override", combine_attrs="override"
+        ).drop_attrs(deep=False)
+    return xr.Dataset({r.name: r.variable for r in results}, xr.Coordinates(coords, indexes))
+
+
+def _read_vector(
+    vector: Vector, data: roles.Labelled, forecasts: Fields, members: Sequence[str]
+) -> tuple[list[str], tuple[str, ...], Stencil | None]:
+    """Sort the parts of ``vector`` into variables, dimensions and the stencil."""
+    parts = [] if vector is None else list(vector) if isinstance(vector, list | tuple) else [vector]
+    stencils = [part for part in parts if isinstance(part, Stencil)]
+    names = [part for part in parts if not isinstance(part, Stencil)]
+    if (
+        len(stencils) > 1
+        or not all(isinstance(n, str) for n in names)
+        or len(set(names)) < len(names)
+    ):
+        raise UsageError(
+            f"vector={vector!r} must list dimension and variable names, each once, and at most "
+            "one Stencil."
+        )
+    dims = [dim for dim in data.dims if dim not in members]
+    variables = list(forecasts) if isinstance(data, xr.Dataset) else []
+    if unknown := [name for name in names if name not in dims and name not in variables]:
+        raise DataError(
+            f"vector= names {listing(unknown)}. Choose from the dimensions {listing(dims)}"
+            + (f" and the forecast variables {listing(variables)}." if variables else ".")
+        )
+    return (
+        [str(name) for name in names if name not in dims],
+        tuple(str(name) for name in names if name in dims),
+        stencils[0] if stencils else None,
+    )
+
+
+def _check_vector(case: Case) -> None:
+    names = [forecast.name for forecast in case.forecasts]
+    if absent := [d for d in case.vector_dims if not any(d in f.dims for f in case.forecasts)]:
+        raise DataError(
+            f"{listing(names)} has no dimension {listing(absent)} to form a vector along. "
+            "Select the variables that have it."
+        )
+    outer = [set(forecast.dims) - set(case.vector_dims) for forecast in case.forecasts]
+    if unshared := set.union(*outer) - set.intersection(*outer):
+        raise DataError(
+            f"Only some of {listing(names)} have the dimension {listing(unshared)}. "
+            "Add it to vector=, or select one element of it."
+        )
+    for forecast, obs in zip(case.forecasts, case.observations, strict=False):
+        if absent := [
+            d for d in case.core(forecast) if d not in obs.dims and forecast.sizes[d] > 1
+        ]:
+            raise DataError(
+                f"The observations of {forecast.name!r} lack the vector's dimension "
+                f"{listing(absent)}. Give them a value for each component."
+            )
+    if case.footprint is not None and set(case.footprint.dims) & {
+        *case.vector_dims,
+        *case.member_dims,
+    }:
+        raise UsageError("A stencil cannot be combined with latitude or longitude in vector=.")
+    if not 0 < case.p <= MOST_COMPONENTS or case.n * case.p > MOST_VALUES_PER_POINT:
+        raise DataError(
+            f"The vector has {case.p:,} components of {case.n:,} members. The limits are 1 to "
+            f"{MOST_COMPONENTS:,} components and {MOST_VALUES_PER_POINT:,} values at a point. "
+            "Score fewer components together."
+        )
+
+
+@dataclass(frozen=True)
+class Request(Generic[Data]):
+    """An object, and the arguments that every score takes."""
+
+    data: Data
+    obs: Observations = None
+    member_dim: roles.Names | None = None
+    vector: Vector = None
+    mean_over: Over = None
+    weights: Weights = "auto"
+    region: Regions = None
+    skipna: bool = True
+
+    def cases(self, *, ensemble: bool = True, observed: bool = True) -> list[Case]:
+        """One case for each variable, or one for the variables that the vector joins."""
+        members = roles.member_dims(self.data, self.member_dim) if ensemble else ()
+        forecasts = forecasts_in(self.data, members, self.obs)
+        joined, dims, stencil = _read_vector(self.vector, self.data, forecasts, members)
+        truths: Fields = {}
+        if observed:
+            truths = observations_for(self.data, forecasts, self.obs, members, joined)
+        groups: list[Sequence[Hashable]] = [[name] for name in (truths if observed else forecasts)]
+
+        cases = []
+        for group in [joined] if joined else groups:
+            fields = tuple(decoded(forecasts[name]) for name in group)
+            matched = []
+            for name, field in zip(group if observed else (), fields, strict=False):
+                obs = match(field, truths[name], members)
+                single = [d for d in dims if field.sizes.get(d) == 1 and d not in obs.dims]
+                matched.append(obs.expand_dims(single) if single else obs)
+            footprint = None if stencil is None else lay_out(stencil, fields[0])
+            name = "_".join(joined) if joined else group[0]
+            case = Case(
+                name, fields, tuple(matched), members, dims, stencil, footprint, self.skipna
+            )
+            _check_vector(case)
+            cases.append(case)
+        return cases
+
+    def average(self, case: Case) -> Average:
+        """How the case's pointwise results are averaged."""
+        others = set(self.data.dims) - {*case.member_dims, *case.vector_dims}
+        return Average.plan(
+            case.points, self.mean_over, self.weights, self.region, self.skipna, others
+        )
+
+    def evaluate(
+        self,
+        definition: Callable[[Case, Average], xr.DataArray],
+        *,
+        ensemble: bool = True,
+        observed: bool = True,
+    ) -> Data:
+        """Apply a definition to every case."""
+        cases = self.cases(ensemble=ensemble, observed=observed)
+        return collect(self.data, (definition(case, self.average(case)) for case in cases))
+
+    def each_field(self, function: Callable[[xr.DataArray, Average], xr.DataArray]) -> Data:
+        """Apply a function to each variable as it is: a forecast, a score or anything else."""
+        results = []
+        for field in map(decoded, fields_in(self.data).values()):
+            if "score" not in field.attrs:
+                field = field.copy(deep=False)
+                field.attrs = {
+                    k: field.attrs[k] for k in ("long_name", "units") if k in field.attrs
+                }
+            average = Average.plan(
+                field, self.mean_over, self.weights, self.region, self.skipna, self.data.dims
+            )
+            results.append(function(field, average))
+        return collect(self.data, results)
