@@ -1,1 +1,40 @@
-"""Fair and size-adjusted log scores of ensemble forecasts, for xarray."""
+"""Fair and size-adjusted log scores of ensemble forecasts, for xarray.
+
+Importing the package registers the ``.logscore`` accessor on DataArrays and Datasets.
+"""
+
+from xlogscore import theory, tutorial
+from xlogscore.accessor import LogScoreAccessor
+from xlogscore.errors import (
+    DataError,
+    DegenerateWarning,
+    FileError,
+    MissingExtraError,
+    UsageError,
+    XLogScoreError,
+    XLogScoreWarning,
+)
+from xlogscore.fields.regions import Region
+from xlogscore.fields.stencil import Stencil
+from xlogscore.io import open_forecast, open_observations, open_scores, write_scores
+from xlogscore.version import __version__
+
+__all__ = [
+    "DataError",
+    "DegenerateWarning",
+    "FileError",
+    "LogScoreAccessor",
+    "MissingExtraError",
+    "Region",
+    "Stencil",
+    "UsageError",
+    "XLogScoreError",
+    "XLogScoreWarning",
+    "__version__",
+    "open_forecast",
+    "open_observations",
+    "open_scores",
+    "theory",
+    "tutorial",
+    "write_scores",
+]

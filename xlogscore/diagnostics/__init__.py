@@ -1,0 +1,1 @@
+"""One short definition for each check of an ensemble: size, normality and calibration."""

@@ -1,0 +1,58 @@
+"""The decomposition of the mean CRPS by Hersbach (2000)."""
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.fields.averaging import Average
+from xlogscore.fields.case import Case
+from xlogscore.fields.request import Definition
+from xlogscore.fields.statistics import Floats, along, apart, pool
+from xlogscore.scores.moments import moments
+
+_PART = "xlogscore part"
+
+
+def _intervals(case: Case) -> xr.DataArray:
+    from xlogscore.kernels.compiler import Call
+    from xlogscore.kernels.hersbach import hersbach
+
+    parts = 3 + 2 * (case.n + 1)
+    return case.run(Call(hersbach, (1,) * parts), {_PART: range(parts)})
+
+
+def _climatological_crps(weights: Floats, observed: Floats) -> Floats:
+    """The integral of F (1 - F), where F is the distribution of the observations themselves."""
+    order = np.argsort(observed)
+    below = np.cumsum(weights[order])[:-1] / weights.sum()
+    return np.asarray(np.sum(below * (1 - below) * np.diff(observed[order].astype(float))))
+
+
+def crps_decomposition(case: Case, average: Average) -> xr.DataArray:
+    """The unadjusted CRPS and its parts, along ``statistic``."""
+    case.need_scalar("The decomposition of the CRPS")
+    case.need_members(1, "The decomposition of the CRPS")
+    means = Definition(_intervals, is_wide=True)(case, average).drop_vars(_PART)
+    crps, below_lowest, below_highest = apart(means.isel({_PART: slice(3)}), _PART)
+    alpha, beta = (
+        means.isel({_PART: part}) for part in (slice(3, case.n + 4), slice(case.n + 4, None))
+    )
+
+    # g o (1 - o), written so that an empty bin adds nothing. The outer bins have alpha beta = 0.
+    width = alpha + beta
+    potential = (
+        (alpha * beta / width.where(width > 0, 1)).sum(_PART, skipna=False)
+        + beta.isel({_PART: 0}) * (1 - below_lowest)
+        + alpha.isel({_PART: -1}) * below_highest
+    )
+    error = moments(case).mean
+    observed = case.observations[0].variable.squeeze(case.vector_dims)
+    uncertainty = pool(_climatological_crps, [0 * error + observed], average, {})
+    parts = {
+        "crps": crps,
+        "reliability": crps - potential,
+        "potential": potential,
+        "resolution": uncertainty - potential,
+        "uncertainty": uncertainty,
+    }
+    attrs = case.describe("crps_decomposition", "decomposition of the unadjusted CRPS", case.units)
+    return along("statistic", parts, attrs | average.attrs).rename(case.name)

@@ -1,0 +1,32 @@
+"""What the ensemble's correlations add to its marginal distributions."""
+
+import xarray as xr
+
+from xlogscore.errors import UsageError
+from xlogscore.fields.case import Case
+from xlogscore.scores.log_score import (
+    MinSpread,
+    Unit,
+    fitting_call,
+    floor_attrs,
+    nats_per,
+    need_members,
+    term_factors,
+)
+
+
+def dependence(case: Case, unit: Unit = "nats", min_spread: MinSpread = None) -> xr.DataArray:
+    """The fair joint score minus the fair scalar scores, at every point."""
+    from xlogscore.kernels.dependence import dependence as kernel
+
+    if case.p < 2:
+        raise UsageError("dependence() needs at least two components. Name them with vector=.")
+    need_members(case, case.p + 3, "fair log score")
+    factors = (term_factors(case.n, p, float("inf")).sum(axis=0) for p in (case.p, 1))
+    rows = [row / nats_per(unit) for each in factors for row in each]
+    result = case.run(fitting_call(kernel, case, [case.p + 3], rows, min_spread))
+    title = "fair joint log score minus the components' scores"
+    result.attrs = case.describe(
+        "dependence", title, unit, adjusted_to="fair", **floor_attrs(min_spread)
+    )
+    return result

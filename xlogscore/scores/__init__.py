@@ -1,0 +1,1 @@
+"""One short definition for each score: which kernel, which coefficients, which units."""

@@ -1,0 +1,94 @@
+"""The Brier score and the ranked probability score."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, UsageError, listing
+from xlogscore.fields.bridge import Input
+from xlogscore.fields.case import Case, PerVariable
+from xlogscore.fields.labels import span
+from xlogscore.fields.matching import own_dims
+from xlogscore.fields.statistics import elementwise
+from xlogscore.scores.sizes import Size, least_for_pairs, possible_sizes, read_sizes
+
+Thresholds = PerVariable | Sequence[float]
+
+_EACH = "xlogscore threshold"
+
+
+def _read_thresholds(case: Case, thresholds: Thresholds) -> tuple[xr.Variable, Any, str]:
+    """The values along `_EACH`; their labels, or None for a lone one; and a description."""
+    (forecast,) = case.forecasts
+    given = case.own(thresholds, forecast, "threshold")  # type: ignore[arg-type]
+    if not isinstance(given, xr.DataArray):
+        numbers = np.asarray(given)
+        if (
+            numbers.dtype.kind not in "iuf"
+            or numbers.ndim > 1
+            or not numbers.size
+            or np.isnan(numbers).any()
+        ):
+            raise UsageError(
+                f"Thresholds must be a number, a list of them or a DataArray, not {given!r}."
+            )
+        listed = np.atleast_1d(numbers).astype(float)
+        return xr.Variable(_EACH, listed), listed if numbers.ndim else None, span(listed)
+
+    dims = own_dims(given, forecast)
+    if len(dims) > 1:
+        raise DataError(
+            f"The thresholds have the dimensions {listing(dims)} besides the forecast's. "
+            "Only one can list the thresholds: select along the others."
+        )
+    labels = given[dims[0]].values if dims else None
+    field = given.rename({dims[0]: _EACH}) if dims else given.expand_dims(_EACH)
+    values = case.beside(field, forecast, "thresholds", keep=[_EACH])
+    return values.squeeze([dim for dim in case.vector_dims if dim in values.dims]), labels, "field"
+
+
+def _as_stored(thresholds: xr.Variable, data: xr.DataArray, inclusive: bool) -> Input:
+    """Thresholds for ``>``, rounded like the data: 0.1 mm in float32 does not exceed 0.1."""
+    if data.dtype.kind == "f":
+        thresholds = thresholds.astype(data.dtype.newbyteorder("="))
+    if inclusive:
+        thresholds = elementwise(np.nextafter, thresholds.astype(float), -np.inf)
+    return Input(thresholds, (_EACH,))
+
+
+def brier(
+    case: Case,
+    thresholds: Thresholds,
+    size: Size = "fair",
+    inclusive: bool = False,
+    *,
+    summed: bool = False,
+) -> xr.DataArray:
+    """The Brier score at every point; ``summed`` over the thresholds, the RPS."""
+    from xlogscore.kernels.brier import brier as kernel
+    from xlogscore.kernels.compiler import Call, stack_rows
+
+    sizes = read_sizes(size)
+    title = sizes.title("ranked probability score" if summed else "Brier score")
+    least, axes = least_for_pairs(sizes), sizes.axes(case.n)
+    case.need_scalar(f"The {title}")
+    case.need_members(max(least), f"The {title}", "Use size='actual'.")
+    values, labels, description = _read_thresholds(case, thresholds)
+    if labels is not None and not summed:
+        axes["threshold"] = labels
+        least = [each for each in least for _ in labels]
+
+    n = possible_sizes(case.n)
+    corrections = [
+        (1 / n - 1 / (n if target is None else target)) / (n * np.maximum(n - 1, 1))
+        for target in sizes.targets
+    ]
+    given = [_as_stored(values, data, inclusive) for data in case.forecasts + case.observations]
+    result = case.run(Call(kernel, tuple(least), stack_rows(*corrections)), axes, given=given)
+    event = f"{'>=' if inclusive else '>'} {description}"
+    result.attrs = case.describe(
+        "rps" if summed else "brier", title, "1", adjusted_to=sizes.label, event=event
+    )
+    return result

@@ -1,0 +1,97 @@
+"""The continuous ranked probability score and its multivariate form, the energy score."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xlogscore.errors import UsageError
+from xlogscore.fields.bridge import Input
+from xlogscore.fields.case import Case, PerVariable
+from xlogscore.fields.values import unless
+from xlogscore.scores.sizes import Size, least_for_pairs, pair_weights, read_sizes
+
+
+def bounds(case: Case, lower: PerVariable | None, upper: PerVariable | None) -> list[Input]:
+    """The ends of the range of thresholds that counts."""
+    (forecast,) = case.forecasts
+    low, high = (
+        case.beside(default if value is None else case.own(value, forecast, name), forecast, name)
+        for name, value, default in (("lower", lower, -math.inf), ("upper", upper, math.inf))
+    )
+    if lower is not None and upper is not None:
+        if not low.ndim and not high.ndim and low >= high:
+            raise UsageError(f"lower={lower!r} is not below upper={upper!r}. Swap them.")
+        low = unless(
+            np.greater,
+            "lower is above upper in places.",
+            low.set_dims({**high.sizes, **low.sizes}),
+            high,
+        )
+    return [
+        Input(bound.squeeze([d for d in case.vector_dims if d in bound.dims]))
+        for bound in (low, high)
+    ]
+
+
+def _stated(case: Case, value: PerVariable | None, what: str) -> Any:
+    """An argument as an attribute."""
+    if value is None:
+        return ""
+    own = [case.own(value, forecast, what) for forecast in case.forecasts]
+    return ", ".join("field" if isinstance(each, xr.DataArray) else f"{each:g}" for each in own)
+
+
+def crps_attrs(
+    case: Case, title: str, lower: PerVariable | None, upper: PerVariable | None, **more: str
+) -> dict[str, Any]:
+    if lower is not None or upper is not None:
+        title += ", threshold-weighted"
+    ends = {"lower": _stated(case, lower, "lower"), "upper": _stated(case, upper, "upper")}
+    return case.describe("crps", title, case.units, **ends, **more)
+
+
+def crps(
+    case: Case,
+    size: Size = "fair",
+    lower: PerVariable | None = None,
+    upper: PerVariable | None = None,
+) -> xr.DataArray:
+    """The CRPS at every point."""
+    from xlogscore.kernels.compiler import Call, stack_rows
+    from xlogscore.kernels.crps import crps as kernel
+
+    sizes = read_sizes(size)
+    title, least = sizes.title("CRPS"), least_for_pairs(sizes)
+    case.need_scalar("The CRPS")
+    case.need_members(max(least), f"The {title}", "Use size='actual'.")
+    call = Call(kernel, tuple(least), stack_rows(*(pair_weights(case.n, n) for n in sizes.targets)))
+    result = case.run(call, sizes.axes(case.n), given=bounds(case, lower, upper))
+    result.attrs = crps_attrs(case, title, lower, upper, adjusted_to=sizes.label)
+    return result
+
+
+def _is_no_scale(values: NDArray[Any]) -> Any:
+    return (values <= 0) | np.isinf(values)
+
+
+def energy(case: Case, size: Size = "fair", scale: PerVariable | None = None) -> xr.DataArray:
+    """The energy score at every point."""
+    from xlogscore.kernels.compiler import Call, stack_rows
+    from xlogscore.kernels.energy import energy as kernel
+
+    sizes = read_sizes(size)
+    title, least = sizes.title("energy score"), least_for_pairs(sizes)
+    case.need_members(max(least), f"The {title}", "Use size='actual'.")
+    message = "scale must be positive and finite. Use NaN to leave a point out."
+    scales = case.spreads(1.0 if scale is None else scale, "scale")
+    given = [Input(unless(_is_no_scale, message, array), core) for array, core in scales]
+    call = Call(kernel, tuple(least), stack_rows(*(pair_weights(case.n, n) for n in sizes.targets)))
+    result = case.run(call, sizes.axes(case.n), given=given)
+    units = "1" if scale is not None else "mixed" if ", " in case.units else case.units
+    result.attrs = case.describe(
+        "energy", title, units, adjusted_to=sizes.label, scale=_stated(case, scale, "scale")
+    )
+    return result

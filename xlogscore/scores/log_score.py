@@ -1,0 +1,134 @@
+"""The log score of the normal distribution fitted to an ensemble, at any ensemble size."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xlogscore.errors import UsageError, check_choice
+from xlogscore.fields.case import Case
+from xlogscore.scores.sizes import Size, Sizes, possible_sizes, read_sizes
+from xlogscore.theory import LOG_2PI, inverse_bias, log_det_bias
+
+if TYPE_CHECKING:
+    from xlogscore.kernels.compiler import Call, Compiled
+
+Unit = Literal["nats", "bits", "bans"]
+MinSpread = float | Mapping[str, float] | None
+
+TERMS = ("constant", "sharpness", "reliability")
+NATS_PER = {"nats": 1.0, "bits": math.log(2), "bans": math.log(10)}
+
+
+def nats_per(unit: Unit) -> float:
+    check_choice("unit", unit, NATS_PER)
+    return NATS_PER[unit]
+
+
+@functools.lru_cache(maxsize=64)
+def term_factors(size: int, p: int, target: float | None) -> NDArray[np.float64]:
+    """For each term, the factors of log det S, of Q and of 1, by the point's ensemble size.
+
+    Leutbecher and Baran (2024), eq. 12 and section 2.4, where the change in the bias of log det S
+    is printed with the wrong sign.
+    """
+    n = possible_sizes(size)
+    zero, one = 0 * n, 0 * n + 1
+    if target is None:
+        sharpness, reliability = (one, zero, zero), (zero, one, zero)
+    else:
+        inflation = inverse_bias(target, p)
+        sharpness = one, zero, log_det_bias(target, p) - log_det_bias(n, p)
+        reliability = zero, inflation / inverse_bias(n, p), inflation * (p / target - p / n)
+    return 0.5 * np.array([(zero, zero, one * p * LOG_2PI), sharpness, reliability], np.float64)
+
+
+def least_members(case: Case, sizes: Sizes) -> list[int]:
+    """The fewest members with which each size's score exists."""
+    if small := [n for n in sizes.targets if n is not None and n < case.p + 3]:
+        raise UsageError(
+            f"The mean log score of {small[0]} members does not exist for p = {case.p}. "
+            f"Give a size of at least {case.p + 3}."
+        )
+    return [case.p + (1 if target is None else 3) for target in sizes.targets]
+
+
+def need_members(case: Case, least: int, title: str) -> None:
+    if case.p == 1:
+        case.need_members(
+            least, f"The {title} of a scalar (p = 1)", "Use crps(), which has no such limit."
+        )
+    case.need_members(
+        least,
+        f"The {title} of a {case.p}-component vector",
+        "Score fewer components together, or use energy(), which has no such limit.",
+    )
+
+
+def floors(case: Case, min_spread: MinSpread) -> list[float]:
+    """The least standard deviation of each component."""
+    values = [
+        0 if min_spread is None else case.own(min_spread, f, "min_spread") for f in case.forecasts
+    ]
+    if not all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values):
+        raise UsageError(
+            f"min_spread={min_spread!r} is not a standard deviation. Give a number that is not "
+            "negative, or a dict of them by variable."
+        )
+    return case.by_component(values)
+
+
+def fitting_call(
+    kernel: Compiled, case: Case, least: Sequence[int], rows: Any, min_spread: MinSpread = None
+) -> Call:
+    """A call of a kernel that fits a normal distribution, with the rest of its table."""
+    from xlogscore.kernels.cholesky import component_rows, work_shape
+    from xlogscore.kernels.compiler import Call, stack_rows
+
+    table = stack_rows(*component_rows(case.precision, case.n, floors(case, min_spread)), *rows)
+    return Call(kernel, tuple(least), table, work_shape(case.p))
+
+
+def linear_call(case: Case, least: Sequence[int], factors: Any, min_spread: MinSpread) -> Call:
+    """A call whose results are ``factors`` times log det S, Q and 1."""
+    from xlogscore.kernels.log_score import log_score as kernel
+
+    return fitting_call(kernel, case, least, np.reshape(factors, (-1, case.n + 1)), min_spread)
+
+
+def floor_attrs(min_spread: MinSpread) -> dict[str, Any]:
+    return {
+        "min_spread": str(dict(min_spread)) if isinstance(min_spread, Mapping) else min_spread or ""
+    }
+
+
+def log_score(
+    case: Case,
+    size: Size = "fair",
+    unit: Unit = "nats",
+    min_spread: MinSpread = None,
+    *,
+    in_terms: bool = False,
+) -> xr.DataArray:
+    """The score at every point, whole or along ``term``."""
+    sizes = read_sizes(size)
+    title, axes, least = sizes.title("log score"), sizes.axes(case.n), least_members(case, sizes)
+    need_members(case, max(least), title)
+    factors = np.array([term_factors(case.n, case.p, n) for n in sizes.targets]) / nats_per(unit)
+    if in_terms:
+        title, least = f"terms of the {title}", [each for each in least for _ in TERMS]
+        axes["term"] = TERMS
+    else:
+        factors = factors.sum(axis=1)
+    result = case.run(linear_call(case, least, factors, min_spread), axes)
+    result.attrs = case.describe(
+        "log", title, unit, adjusted_to=sizes.label, **floor_attrs(min_spread)
+    )
+    return result

@@ -1,0 +1,40 @@
+"""The quantile score."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import UsageError, check_choice
+from xlogscore.fields.case import Case
+from xlogscore.fields.labels import span
+
+QuantileMethod = Literal["inverted_cdf", "linear"]
+
+
+def quantile_score(
+    case: Case, quantile: float | Sequence[float], method: QuantileMethod = "inverted_cdf"
+) -> xr.DataArray:
+    """The quantile score at every point."""
+    from xlogscore.kernels.compiler import Call, stack_rows
+    from xlogscore.kernels.quantile_score import quantile_score as kernel
+
+    check_choice("method", method, ("inverted_cdf", "linear"))
+    levels = np.atleast_1d(quantile)
+    is_numbers = levels.dtype.kind in "iuf" and levels.ndim == 1 and levels.size
+    if not (is_numbers and ((levels >= 0) & (levels <= 1)).all()):
+        raise UsageError(
+            f"quantile={quantile!r} must be a probability from 0 to 1, or a list of them."
+        )
+    case.need_scalar("The quantile score")
+    case.need_members(1, "The quantile score")
+
+    n = np.arange(case.n + 1)
+    positions = np.outer(levels, n - 1) if method == "linear" else np.ceil(np.outer(levels, n)) - 1
+    call = Call(kernel, (1,) * len(levels), stack_rows(levels, *np.maximum(positions, 0)))
+    result = case.run(call, {"quantile": levels} if np.ndim(quantile) else {})
+    result.attrs = case.describe(
+        "quantile", "quantile score", case.units, quantile=span(levels), quantile_method=method
+    )
+    return result

@@ -1,0 +1,81 @@
+"""The ``size`` argument: the ensemble size for which a score is estimated."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlogscore.errors import UsageError
+
+OneSize = Literal["fair", "actual"] | int | float
+Size = OneSize | Sequence[OneSize]
+
+
+class Sizes(NamedTuple):
+    """Target sizes: a number, infinity for the fair score, or None for each point's own."""
+
+    targets: list[float | None]
+    is_list: bool
+
+    def axes(self, n: int) -> dict[str, Any]:
+        """The result's ``ensemble_size`` dimension, if it has one."""
+        labels = [n if target is None else target for target in self.targets]
+        if len(set(labels)) < len(labels):
+            raise UsageError(f"size lists the same size twice: {labels}. Give each once.")
+        return {"ensemble_size": labels} if self.is_list else {}
+
+    @property
+    def label(self) -> str:
+        """For the ``adjusted_to`` attribute."""
+        names = {None: "actual", math.inf: "fair"}
+        return "ensemble_size" if self.is_list else names.get(self.targets[0], str(self.targets[0]))
+
+    def title(self, score: str) -> str:
+        """For the ``long_name`` attribute."""
+        titles = {
+            "fair": f"fair {score}",
+            "actual": f"unadjusted {score}",
+            "ensemble_size": f"size-adjusted {score}",
+        }
+        return titles.get(self.label, f"{score} adjusted to {self.label} members")
+
+
+def _target(size: object) -> float | None:
+    if isinstance(size, str) and size in ("fair", "actual"):
+        return math.inf if size == "fair" else None
+    if isinstance(size, Real) and not isinstance(size, bool):
+        number = float(size)
+        if number == math.inf or (number >= 1 and number.is_integer()):
+            return number if number == math.inf else int(number)
+    raise UsageError(
+        f"size={size!r} is not an ensemble size. Give 'fair', 'actual', a whole number or a list."
+    )
+
+
+def read_sizes(size: Size) -> Sizes:
+    is_list = np.ndim(size) > 0
+    given: list[Any] = np.atleast_1d(np.array(size, object)).tolist()
+    if not given:
+        raise UsageError("size is an empty list. Give at least one ensemble size.")
+    return Sizes([_target(each) for each in given], is_list)
+
+
+def possible_sizes(n: int) -> NDArray[np.float64]:
+    """The sizes that a point can have, by which kernels look up coefficients. 0 is NaN."""
+    return np.append(np.nan, np.arange(1.0, n + 1))
+
+
+def pair_weights(n: int, target: float | None) -> NDArray[np.float64]:
+    """(1 - 1/N) / (n (n-1)) by size n: the weight of each pair's distance (Ferro et al. 2008)."""
+    sizes = possible_sizes(n)
+    if target is None:
+        return 1 / sizes**2
+    return (1 - 1 / target) / (sizes * np.maximum(sizes - 1, 1))
+
+
+def least_for_pairs(sizes: Sizes) -> list[int]:
+    """One member gives the score as it is; adjusting it takes a pair."""
+    return [1 if target is None else 2 for target in sizes.targets]
