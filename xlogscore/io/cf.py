@@ -77,9 +77,9 @@ class Packing:
         numbers = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw
         values = numbers.astype(self.dtype, copy=not raw.flags.writeable)
         for marker in self.missing:
-            absent = raw == marker
-            if absent.any():
-                values[absent] = np.nan
+            # The maximum needs no mask, and nearly always rules out the large default fill.
+            if marker != _FLOAT_FILL or np.fmax.reduce(raw, axis=None, initial=0) >= marker:
+                values[raw == marker] = np.nan
         if self.scale != 1:
             values *= self.scale
         if self.offset != 0:
