@@ -176,7 +176,7 @@ def _auxiliary(
         coord = header.coords[name]
         at = [locators[d](labels[d]) if d in labels else np.arange(axes[d].size) for d in dims]
         new = xr.Variable(coord.dims, codes[done : done + coord.size].reshape(coord.shape))
-        values = new.set_dims(dims).values  # type: ignore[no-untyped-call]
+        values = new.set_dims(dims).values
         done += coord.size
         old = table[np.ix_(*at)]
         if np.any((old >= 0) & (values >= 0) & (old != values)):

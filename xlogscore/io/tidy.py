@@ -62,7 +62,7 @@ def _with_counts(dataset: xr.Dataset) -> dict[str, xr.Variable]:
         score, count = variables[name], variables.get(f"{name}_count")
         layers = [score]
         if count is not None and set(count.dims) <= set(score.dims):
-            layers.append(variables.pop(f"{name}_count").set_dims(score.sizes))  # type: ignore[no-untyped-call]
+            layers.append(variables.pop(f"{name}_count").set_dims(score.sizes))
         values = np.stack([layer.data.astype(float) for layer in layers], axis=-1)
         both = xr.Variable((*score.dims, ""), values)
         paired[name] = both.chunk({"": -1}) if both.chunks else both
