@@ -5,6 +5,7 @@ Importing the package registers the ``.logscore`` accessor on DataArrays and Dat
 
 from xlogscore import theory, tutorial
 from xlogscore.accessor import LogScoreAccessor
+from xlogscore.accessor.regression import RegressionFit
 from xlogscore.errors import (
     DataError,
     DegenerateWarning,
@@ -26,6 +27,7 @@ __all__ = [
     "LogScoreAccessor",
     "MissingExtraError",
     "Region",
+    "RegressionFit",
     "Stencil",
     "UsageError",
     "XLogScoreError",

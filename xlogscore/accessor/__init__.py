@@ -4,8 +4,11 @@ import xarray as xr
 
 from xlogscore.accessor.calibration import CalibrationChecks
 from xlogscore.accessor.companions import CompanionScores
+from xlogscore.accessor.comparison import Comparisons
 from xlogscore.accessor.fields import FieldMethods
 from xlogscore.accessor.log_scores import LogScores
+from xlogscore.accessor.references import References
+from xlogscore.accessor.regression import Regressions
 from xlogscore.accessor.studies import Studies
 from xlogscore.fields.request import Data
 
@@ -15,6 +18,9 @@ class LogScoreAccessor(
     CompanionScores[Data],
     Studies[Data],
     CalibrationChecks[Data],
+    Comparisons[Data],
+    References[Data],
+    Regressions[Data],
     FieldMethods[Data],
 ):
     """Verification of ensemble forecasts, as ``.logscore`` on every DataArray and Dataset.

@@ -1,0 +1,1 @@
+"""Comparison of scores, climatological references and calibration."""

@@ -1,0 +1,64 @@
+"""Control of the false discovery rate over maps and scorecards."""
+
+from collections.abc import Collection, Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import UsageError
+from xlogscore.fields.averaging import Over, resolve_dims
+from xlogscore.fields.statistics import Floats
+from xlogscore.stats.series import STATISTIC, by_rows, over_series
+
+_FAMILY = "xlogscore family"
+
+
+def _benjamini_hochberg(p_values: Floats) -> Floats:
+    """The least rate at which each test is a discovery. NaN is not a test."""
+    order = np.argsort(p_values, axis=1)
+    tests = (~np.isnan(p_values)).sum(axis=1, keepdims=True)
+    scaled = np.take_along_axis(p_values, order, 1) * tests / np.arange(1, order.shape[1] + 1)
+    adjusted = np.empty_like(p_values)
+    np.put_along_axis(adjusted, order, np.fmin.accumulate(scaled[:, ::-1], axis=1)[:, ::-1], 1)
+    return adjusted
+
+
+def _as_one_family(
+    results: Sequence[xr.DataArray], dims: Sequence[Sequence[Hashable]], title: str
+) -> list[xr.DataArray]:
+    parts = []
+    for result, own in zip(results, dims, strict=True):
+        p = result.sel({STATISTIC: "p_value"}).variable
+        p = p if p.chunks is None else p.chunk(dict.fromkeys(own, -1))
+        parts.append(p.stack({_FAMILY: own}) if own else p.set_dims((*p.dims, _FAMILY)))
+    family = xr.Variable.concat(parts, _FAMILY)
+    size = family.sizes[_FAMILY]
+    family = over_series(by_rows(_benjamini_hochberg, size), [family], _FAMILY, {_FAMILY: size})
+
+    adjusted, end = [], 0
+    for result, own, part in zip(results, dims, parts, strict=True):
+        begin, end = end, end + part.sizes[_FAMILY]
+        p = family.isel({_FAMILY: slice(begin, end)})
+        p = p.unstack({_FAMILY: {d: result.sizes[d] for d in own}}) if own else p.squeeze(_FAMILY)
+        values = result.variable.where(result[STATISTIC].variable != "p_value", p)
+        copy = result.copy(deep=False, data=values.transpose(*result.dims).data)
+        adjusted.append(copy.assign_attrs(false_discovery_over=title))
+    return adjusted
+
+
+def control(
+    results: Sequence[xr.DataArray], over: Over, elsewhere: Collection[Hashable]
+) -> Sequence[xr.DataArray]:
+    """Adjust ``p_value`` within each variable along ``over``, or with ``...`` all together."""
+    if over is None:
+        return results
+    if isinstance(over, int | float):
+        raise UsageError(f"fdr={over!r} must name dimensions, such as 'space', or be ... for all.")
+    points = [result.isel({STATISTIC: 0}, drop=True) for result in results]
+    if over is ...:
+        return _as_one_family(results, [each.dims for each in points], "all")
+    families = [resolve_dims(each, over, elsewhere) for each in points]
+    return [
+        _as_one_family([result], [dims], ", ".join(dims))[0] if dims else result
+        for result, dims in zip(results, families, strict=True)
+    ]

@@ -1,0 +1,113 @@
+"""Jewson's (2003) spread regression: fitting it, and predicting with it."""
+
+from functools import partial
+from typing import Any, Literal, get_args
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, check_choice, warn
+from xlogscore.fields import roles
+from xlogscore.fields.case import Case
+from xlogscore.fields.labels import labels, span
+from xlogscore.fields.matching import line_up
+from xlogscore.fields.statistics import Floats
+from xlogscore.fields.units import conversion
+from xlogscore.fields.valid_time import read_lead
+from xlogscore.scores.moments import moments
+from xlogscore.stats.climatology import inherited
+from xlogscore.stats.series import STATISTIC, series_dim, statistics_of
+
+Predictor = Literal["mean", "member"]
+PARAMETERS = ("alpha", "beta", "gamma", "delta")
+ERRORS = tuple(f"{name}_standard_error" for name in PARAMETERS)
+FITTED = (*PARAMETERS, *ERRORS, "log_likelihood", "count", "converged")
+
+
+def fit_rows(spread: bool, x: Floats, y: Floats, s: Floats) -> Floats:
+    """`FITTED` for each row of the tables."""
+    from xlogscore.kernels.spread_regression import WORK_SHAPE, fit
+
+    out = np.full((len(y), len(FITTED)), np.nan)
+    fit.code(x, y, s, spread, np.empty((3, y.shape[1])), np.empty(WORK_SHAPE), out)
+    out[:, -1] = np.isfinite(out[:, FITTED.index("log_likelihood")])
+    return out
+
+
+def predictors(case: Case, predictor: Predictor, spread: bool) -> tuple[xr.Variable, xr.Variable]:
+    """The mean or the first member, and the ensemble's standard deviation or zero."""
+    check_choice("predictor", predictor, get_args(Predictor))
+    case.need_members(1 + spread, "This regression", "Use spread=False.")
+    mean, variance, _ = moments(case.unobserved())
+    first = case.forecasts[0].variable.isel(dict.fromkeys(case.member_dims, 0))
+    x = mean.variable if predictor == "mean" else first.astype(np.float64)
+    return x, variance.variable**0.5 if spread else xr.Variable((), 0.0)
+
+
+def fit(case: Case, dim: str | None, predictor: Predictor, spread: bool) -> xr.DataArray:
+    """`FITTED` along ``statistic``, with all that a prediction needs in the attributes."""
+    dim = series_dim(case.points, dim)
+    x, s = predictors(case, predictor, spread)
+    arrays = [x, case.observations[0].variable, s]
+    result = statistics_of(partial(fit_rows, bool(spread)), FITTED, case.points, arrays, dim)
+    attrs: dict[str, Any] = {
+        "long_name": "spread regression",
+        "predictor": predictor,
+        "spread": int(bool(spread)),
+        "ensemble_size": case.n,
+        "input_units": case.units,
+        "sampled_over": dim,
+    }
+    return result.rename(case.name).assign_attrs(attrs)
+
+
+def _check_lead(fitted: xr.DataArray, points: xr.DataArray) -> None:
+    """A fit at one lead must not spread to others."""
+    mine, theirs = roles.time_roles(fitted).lead, roles.time_roles(points).lead
+    if mine not in fitted.coords or mine in fitted.dims or theirs not in points.coords:
+        return
+    leads = read_lead(fitted, mine), read_lead(points, theirs)
+    known, wanted = labels(fitted, mine).values, labels(points, theirs).values
+    pair = (leads[0].length, leads[1].length) if leads[0] and leads[1] else (known, wanted)
+    if not np.isin(pair[1], pair[0]).all():
+        raise DataError(
+            f"The regression was fitted at the lead {span(known)}, but the forecast has "
+            f"{span(wanted)}. Fit each lead that is to be predicted."
+        )
+
+
+def _check_forecast(fitted: xr.DataArray, case: Case) -> None:
+    units, size = str(fitted.attrs["input_units"]), int(fitted.attrs["ensemble_size"])
+    if units and case.units and conversion(case.units, units) != (1, 0):
+        raise DataError(
+            f"The regression was fitted in {units!r}, but {case.name!r} is in {case.units!r}. "
+            "Convert the forecast."
+        )
+    if size != case.n and (fitted.attrs["spread"] or fitted.attrs["predictor"] == "mean"):
+        warn(
+            f"The regression was fitted to {size} members and is applied to {case.n}, whose mean "
+            "and spread have other sampling errors. Use as many members as in the fit."
+        )
+    _check_lead(fitted, case.points)
+
+
+def predict(fitted: xr.DataArray, case: Case) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mean and the standard deviation that a fit makes of new forecasts."""
+    _check_forecast(fitted, case)
+    points, (forecast,) = case.points, case.forecasts
+    old, new = roles.time_roles(fitted).lead, roles.time_roles(points).lead
+    if old in fitted.dims and new is not None and new not in fitted.coords:
+        fitted = fitted.rename({old: new})
+    table = line_up(fitted, points, "fit", is_truth=True, at_valid_time=False, keep=[STATISTIC])
+    alpha, beta, gamma, delta = (table.isel({STATISTIC: k}) for k in range(len(PARAMETERS)))
+    x, s = predictors(case, fitted.attrs["predictor"], bool(fitted.attrs["spread"]))
+    mean = x * beta + alpha
+    std = (s * delta + gamma).set_dims(mean.sizes).where(mean.notnull())
+    units = {"units": case.units} if case.units else {}
+    of_std = {"long_name": "predicted standard deviation", **units}
+
+    def labelled(values: xr.Variable, attrs: dict[str, Any]) -> xr.DataArray:
+        data = values.transpose(*points.dims).data
+        return xr.DataArray(data, points.coords, points.dims, case.name, attrs)
+
+    return labelled(mean, inherited(forecast)), labelled(std, of_std)

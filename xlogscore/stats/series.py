@@ -1,0 +1,96 @@
+"""Working on each point's whole series of starts, in chunks of bounded size."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, UsageError, listing
+from xlogscore.fields import roles
+from xlogscore.fields.chunking import point_chunks, rechunk
+from xlogscore.fields.labels import on_dims
+from xlogscore.fields.statistics import Floats
+
+STATISTIC = "statistic"
+_BATCH_VALUES = 2**17
+
+
+def series_dim(field: xr.DataArray, dim: str | None) -> str:
+    """The dimension asked for, or the start."""
+    if dim is not None and not isinstance(dim, str):
+        raise UsageError(f"dim={dim!r} must be one name. Average over the others first.")
+    found = roles.start_dim(field) if dim in (None, "start") and dim not in field.dims else dim
+    if found is None or found not in field.dims:
+        cause = "No start dimension was found" if found is None else f"There is no {dim!r}"
+        raise DataError(
+            f"{cause} among the dimensions {listing(field.dims)}. Keep the starts (leave them out "
+            "of mean_over=), or name their dimension with dim=."
+        )
+    return found
+
+
+def with_equal_rank(function: Callable[..., Floats], *blocks: Floats) -> Floats:
+    """Call a function on blocks, restoring the leading axes that xarray leaves out."""
+    rank = max(block.ndim for block in blocks)
+    return function(*(block[(None,) * (rank - block.ndim)] for block in blocks))
+
+
+def _in_batches(function: Callable[..., Floats], width: int, *blocks: Floats) -> Floats:
+    shape = np.broadcast_shapes(*(block.shape for block in blocks))
+    points = shape[:-1] or (1,)
+    wide = [np.broadcast_to(block, (*points, shape[-1])) for block in blocks]
+    results = np.empty((math.prod(points), width))
+    step = max(_BATCH_VALUES // max(shape[-1], 1), 1)
+    for begin in range(0, len(results), step):
+        rows = np.unravel_index(np.arange(begin, min(begin + step, len(results))), points)
+        batch = (np.ascontiguousarray(block[rows], np.float64) for block in wide)
+        with np.errstate(all="ignore"):
+            results[begin : begin + step] = function(*batch)
+    return results.reshape(*shape[:-1], width)
+
+
+def by_rows(function: Callable[..., Floats], width: int) -> Callable[..., Floats]:
+    """Make a function of tables, with a row for each point, into one of blocks of any shape."""
+    return partial(_in_batches, function, width)
+
+
+def over_series(
+    function: Callable[..., Floats], arrays: Sequence[xr.Variable], dim: str, out: Mapping[str, int]
+) -> xr.Variable:
+    """Apply a function to blocks whose last axis is all of ``dim``; lazy if any array is."""
+    sizes: dict[Hashable, int] = {d: n for array in arrays for d, n in array.sizes.items()}
+    if not sizes[dim]:
+        raise DataError(f"There is nothing along {dim!r}. Check the selection.")
+    arrays = [array.set_dims({**array.sizes, dim: sizes[dim]}) for array in arrays]
+    if any(array.chunks is not None for array in arrays):
+        chunks = point_chunks(arrays, sizes, 8 * len(arrays), whole=[dim])
+        arrays = [rechunk(array, chunks) for array in arrays]
+    result: xr.Variable = xr.apply_ufunc(
+        partial(with_equal_rank, function),
+        *arrays,
+        input_core_dims=[[dim]] * len(arrays),
+        output_core_dims=[list(out)],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        dask_gufunc_kwargs={"output_sizes": dict(out)},
+        keep_attrs=False,
+    )
+    return result
+
+
+def statistics_of(
+    function: Callable[..., Floats],
+    names: Sequence[str],
+    like: xr.DataArray,
+    arrays: Sequence[xr.Variable],
+    dim: str,
+) -> xr.DataArray:
+    """What a function of tables makes of each series, along ``statistic`` on ``like``'s points."""
+    if STATISTIC in like.dims:
+        raise DataError(f"The result needs the dimension name {STATISTIC!r}. Select one of them.")
+    values = over_series(by_rows(function, len(names)), arrays, dim, {STATISTIC: len(names)})
+    values = values.transpose(*(d for d in like.dims if d != dim), STATISTIC)
+    coords = on_dims(like, values.dims, statistic=xr.Variable(STATISTIC, list(names)))
+    return xr.DataArray(values, coords, name=like.name)
