@@ -31,3 +31,14 @@ def expected(real_data):
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)
+
+
+@pytest.fixture
+def no_computing():
+    """A context in which computing a dask array fails the test."""
+    import dask
+
+    def refuse(*_, **__):
+        raise AssertionError("something was computed while the graph was built")
+
+    return lambda: dask.config.set(scheduler=refuse)

@@ -61,7 +61,8 @@ def span(values: NDArray[Any]) -> str:
 
 def spacing(values: NDArray[Any]) -> float:
     """The smallest gap between different values; infinite if there is only one."""
-    return float(np.diff(np.unique(values[np.isfinite(values)])).min(initial=math.inf))
+    distinct = np.unique(values[np.isfinite(values)]).astype(float)
+    return float(np.diff(distinct).min(initial=math.inf))
 
 
 def nearest(

@@ -1,0 +1,217 @@
+"""The observations hold their own date as a number, so a match can be read off."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from xlogscore import DataError
+
+DAY = np.timedelta64(1, "D")
+STARTS = pd.to_datetime(["2020-01-30", "2020-02-27"])
+DAILY = [[20200131, 20200202], [20200228, 20200301]]
+MONTHS = pd.to_datetime(["2019-11-01", "2020-01-01"])
+MONTHLY = [[201911, 201912, 202001], [202001, 202002, 202003]]
+
+
+def days(*counts):
+    return np.array(counts) * DAY
+
+
+def series(start="2020-01-01", periods=90, freq="D", pattern="%Y%m%d", name="time", **options):
+    times = xr.date_range(start, periods=periods, freq=freq, **options)
+    return xr.DataArray([float(time.strftime(pattern)) for time in times], {name: times})
+
+
+def monthly(day=1, **options):
+    obs = series("2019-10-01", 8, "MS", "%Y%m", **options)
+    return obs.assign_coords(time=obs.indexes["time"].shift(day - 1, "D"))
+
+
+def ensemble(**coords):
+    labels = xr.Coordinates({k: (k, *v) if isinstance(v, tuple) else v for k, v in coords.items()})
+    sizes = {"number": 4, **labels.sizes}
+    return xr.DataArray(np.zeros(tuple(sizes.values())), labels, tuple(sizes))
+
+
+def check(forecast, obs, wanted):
+    for truth in (obs, obs.chunk(3)):
+        np.testing.assert_array_equal(forecast.logscore.match(truth), wanted)
+
+
+@pytest.mark.parametrize(
+    ("start", "lead"),
+    [
+        ("time", "step"), ("init", "lead"), ("init_time", "lead_time"), ("sdate", "leadtime"),
+        ("time", "prediction_timedelta"), ("forecast_reference_time", "forecast_period"),
+        ("indexing_time", "step"), ("S", "L"),
+    ],
+)  # fmt: skip
+def test_start_plus_lead_is_matched_with_the_observations_time(start, lead):
+    check(ensemble(**{start: STARTS, lead: days(1, 3)}), series(), DAILY)
+
+
+@pytest.mark.parametrize(
+    ("units", "day"), [("seconds", 86400), ("minutes", 1440), ("h", 24), ("days", 1)]
+)
+def test_numeric_leads_count_in_their_units(units, day):
+    check(ensemble(init=STARTS, lead=([day, 3 * day], {"units": units})), series(), DAILY)
+
+
+def test_valid_time_coordinate_serves_where_the_lead_has_no_units():
+    forecast = ensemble(time=STARTS, lead=[1, 2])
+    with pytest.raises(DataError, match=r"attrs\['units'\].*lead_units="):
+        forecast.logscore.match(series())
+    valid = ("time", "lead"), STARTS.values[:, None] + days(1, 3)
+    check(forecast.assign_coords(valid_time=valid), series(name="valid_time"), DAILY)
+
+
+def test_one_scalar_step_is_checked_that_much_later():
+    forecast = ensemble(time=STARTS, step=days(1, 3))
+    cfgrib = series().assign_coords(step=0 * DAY, number=0, valid_time=lambda o: o.time.variable)
+    cfgrib["time"].attrs["standard_name"] = "forecast_reference_time"
+    for obs in (series(), cfgrib):
+        check(forecast.isel(step=0), obs, [20200131, 20200228])
+        check(forecast.isel(time=0), obs, DAILY[0])
+        check(forecast.isel(time=1, step=1), obs, 20200301)
+
+
+def test_lead_selected_from_a_dataset_does_not_move_its_observations():
+    data = xr.Dataset({"t": ensemble(init=STARTS, lead=days(1, 3)), "obs": series()})
+    np.testing.assert_array_equal(data.logscore.match()["t"], DAILY)
+    np.testing.assert_array_equal(data.isel(lead=1).logscore.match()["t"], [20200202, 20200301])
+    np.testing.assert_array_equal(data.isel(init=0).logscore.match()["t"], DAILY[0])
+
+
+def test_time_is_the_valid_time_in_iris_and_cmip_files():
+    forecast = ensemble(time=(STARTS, {"standard_name": "time"}))
+    period = "time", [24, 696], {"units": "hours"}
+    for more in (
+        {},
+        {"forecast_period": period, "forecast_reference_time": STARTS[0] - DAY},
+        {"forecast_period": ((), 24, {"units": "hours"})},
+        {"leadtime": period},
+    ):
+        check(forecast.assign_coords(more), series(), [20200130, 20200227])
+    with pytest.raises(DataError, match="Rename"):
+        forecast.expand_dims(step=days(1, 3)).logscore.match(series())
+
+
+def test_truth_with_its_own_leads_is_matched_start_by_start_and_lead_by_lead():
+    starts = xr.date_range("2020-01-01", periods=3)
+    truth = xr.DataArray([[11.0, 12], [21, 22]], {"init": starts[1::-1], "lead": [24, 48]})
+    truth["lead"].attrs["units"] = "hours"
+    forecast = ensemble(time=starts, step=days(2, 1))
+    check(forecast, truth, [[22, 21], [12, 11], [np.nan, np.nan]])
+    check(forecast.isel(step=0), truth, [22, 12, np.nan])
+    with pytest.raises(DataError, match="starts and leads of their own"):
+        ensemble(time=starts - 5 * DAY, step=days(7)).logscore.match(truth)
+
+
+def test_truth_arranged_like_the_forecast_needs_no_lead_units():
+    forecast = ensemble(init=STARTS, lead=[1, 2])
+    truth = forecast[0].copy(data=[[1.0, 2], [3, 4]])
+    check(forecast, truth, truth)
+    check(forecast, truth[::-1, ::-1].T, truth)
+
+
+@pytest.mark.parametrize("day", [1, 15])
+@pytest.mark.parametrize(
+    "lead",
+    [
+        {"forecastMonth": [1, 2, 3]},
+        {"L": ([0.5, 1.5, 2.5], {"units": "months"})},
+        {"lead": ([0, 1, 2], {"units": "months"})},
+    ],
+)
+def test_monthly_means_are_matched_by_calendar_month(lead, day):
+    check(ensemble(time=MONTHS, **lead), monthly(day), MONTHLY)
+
+
+def test_monthly_valid_times_match_mid_month_stamps():
+    months = MONTHS.values.astype("M8[M]")[:, None] + np.arange(3).astype("m8[M]")
+    valid = ("sdate", "ftime"), months.astype("M8[ns]")
+    check(
+        ensemble(sdate=MONTHS, ftime=[1, 2, 3]).assign_coords(valid_time=valid),
+        monthly(16),
+        MONTHLY,
+    )
+
+
+def test_cfgribs_valid_time_of_a_monthly_mean_is_not_believed():
+    forecast = ensemble(time=MONTHS[:1], step=days(30, 61))
+    forecast = forecast.assign_coords(valid_time=forecast.time + forecast.step)
+    check(forecast.assign_attrs(GRIB_dataType="fcmean"), monthly(), [[201911, 201912]])
+    check(
+        forecast.rename(step="forecastMonth").assign_coords(forecastMonth=[1, 2]),
+        monthly(),
+        [[201911, 201912]],
+    )
+
+
+def test_monthly_mean_is_not_checked_against_one_day_nor_one_day_against_a_month():
+    with pytest.raises(DataError, match="resample"):
+        ensemble(time=MONTHS, forecastMonth=[1]).logscore.match(series())
+    with pytest.raises(DataError, match="None of"):
+        ensemble(time=xr.date_range("2020-01", periods=3, freq="MS"), step=days(14)).logscore.match(
+            monthly()
+        )
+
+
+def test_months_and_years_are_calendar_steps():
+    starts = pd.to_datetime(["2020-01-31", "2020-02-15"])
+    check(
+        ensemble(init=starts, lead=([1], {"units": "months"})), series(), [[20200229], [20200315]]
+    )
+    years = ensemble(init=[1990, 1991], lead=([1, 2], {"units": "years"}))
+    wanted = [[1991, 1992], [1992, 1993]]
+    check(years, xr.DataArray(np.arange(1980.0, 2000), {"time": range(1980, 2000)}), wanted)
+    check(years, series("1985-07-01", 15, "YS-JUL", "%Y"), wanted)
+    with pytest.raises(DataError, match="plain years"):
+        ensemble(init=[2020], lead=([1], {"units": "days"})).logscore.match(series())
+
+
+@pytest.mark.parametrize("hour", [0, 12])
+def test_daily_means_are_matched_by_calendar_day(hour):
+    forecast = ensemble(S=STARTS, L=([1.5, 3.5], {"units": "days", "pointwidth": 1}))
+    check(forecast, series(f"2020-01-01 {hour:02d}:00"), DAILY)
+
+
+def test_unobserved_times_are_nan_and_counted(rng):
+    forecast = ensemble(time=STARTS, step=days(1, 3))
+    obs = series().drop_sel(time="2020-02-02")[rng.permutation(89)]
+    obs = xr.concat([xr.DataArray([0.0], {"time": np.array(["NaT"], "M8[ns]")}), obs], "time")
+    check(forecast, obs, [[20200131, np.nan], DAILY[1]])
+    assert forecast.logscore.coverage(obs).sel(statistic="missing") == 1
+    with pytest.raises(DataError, match=r"2020-01-31.*2020-03-01.*2021-01-01.*2021-03-31"):
+        forecast.logscore.match(series("2021-01-01"))
+
+
+def test_repeated_times_must_agree(no_computing):
+    forecast, obs = ensemble(time=STARTS, step=days(1, 3)), series()
+    check(forecast, xr.concat([obs, obs[20:40], obs], "time"), DAILY)
+    clashing = xr.concat([obs, obs[20:40] + 1, obs], "time")
+    with no_computing():
+        lazy = forecast.logscore.match(clashing.chunk())
+    for attempt in (lazy.compute, lambda: forecast.logscore.match(clashing)):
+        with pytest.raises(DataError, match="different values"):
+            attempt()
+
+
+def test_cftime_calendars_count_their_own_days():
+    options = {"calendar": "360_day", "use_cftime": True}
+    forecast = ensemble(init=xr.date_range("2020-02-28", periods=1, **options), lead=days(2, 3))
+    check(forecast, series(**options), [[20200230, 20200301]])
+    with pytest.raises(DataError, match=r"'360_day'.*'standard'"):
+        forecast.logscore.match(series())
+    check(ensemble(init=STARTS, lead=days(1, 3)), series(use_cftime=True), DAILY)
+
+
+def test_undecoded_iri_starts_match_months_of_another_calendar():
+    starts = [718.0, 720.0], {"units": "months since 1960-01-01", "calendar": "360"}
+    check(ensemble(S=starts, L=([0.5, 1.5, 2.5], {"units": "months"})), monthly(15), MONTHLY)
+
+
+def test_time_without_dates_is_not_matched_on_its_name_alone():
+    with pytest.raises(DataError, match="dates"):
+        ensemble(time=[0, 1], step=days(1)).logscore.match(xr.DataArray([1.0, 2], {"time": [0, 1]}))

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from xlogscore.kernels import elementary, tiles
+from xlogscore.kernels.compiler import Call, Compiled, kernel
+
+
+def run(compiled, values, outputs):
+    members = [tiles.Operand(values, 1)]
+    call = Call(compiled, (1,) * outputs)
+    return tiles.run(call, members, [], [], size=values.shape[1], skipna=True, threads=1).values
+
+
+@kernel
+def log_and_decay(x, y, n, table, work, out):
+    out[0], out[1] = elementary.log(x[0, 0]), elementary.decay(x[0, 1])
+
+
+@kernel
+def in_order(x, y, n, table, work, out):
+    elementary.sort(x[0])
+    for k in range(len(out)):
+        out[k] = x[0, k]
+
+
+def test_vector_log_and_exp_equal_numpy(rng):
+    positive = np.append(10 ** rng.uniform(-299, 299, 5000), 1 + rng.normal(0, 1e-4, 5000))
+    exponents = np.append(rng.uniform(0, 700, 5000), rng.uniform(0, 2, 5000))
+    found = run(log_and_decay, np.stack([positive, exponents], axis=1), 2)
+    np.testing.assert_allclose(found[:, 0], np.log(positive), rtol=1e-15)
+    np.testing.assert_allclose(found[:5000, 1], np.exp(-exponents[:5000]), rtol=1e-13)
+    np.testing.assert_allclose(found[5000:, 1], np.exp(-exponents[5000:]), rtol=1e-15)
+
+
+@pytest.mark.parametrize("n", [*range(1, 20), 31, 32, 33, 50, 51, 100, 257, 1000])
+def test_network_sorts_any_number_of_members_with_missing_ones_last(rng, n):
+    values = rng.normal(size=(200, n)).round(1)
+    values[::7, n // 2] = np.nan
+    np.testing.assert_array_equal(run(in_order, values, n), np.sort(values))
+
+
+def test_kernel_compiles_without_a_cache_if_none_can_be_written():
+    def compiler(*, cache, **_):
+        if cache:
+            raise RuntimeError("cannot cache function: no locator available")
+        return lambda function: "compiled"
+
+    assert Compiled(lambda: None, compiler).code == "compiled"
