@@ -117,7 +117,7 @@ def test_fit_is_not_applied_to_other_leads_levels_units_or_sizes(hindcast):
     forecast = hindcast[0].t.isel(step=0, level=0)
     fit = forecast.logscore.fit_regression(hindcast[1].t)
     for other, cause in [
-        (hindcast[0].t.isel(level=0), "lead"),
+        (hindcast[0].t.isel(level=0), "step"),
         (hindcast[0].t.isel(step=0, level=1), "levels"),
         (forecast.assign_attrs(units="degC"), "degC"),
     ]:
@@ -125,6 +125,14 @@ def test_fit_is_not_applied_to_other_leads_levels_units_or_sizes(hindcast):
             fit.predict(other)
     with pytest.warns(XLogScoreWarning, match="12 members"):
         fit.predict(forecast[:5])
+
+
+def test_fit_at_one_label_is_not_applied_at_others(rng):
+    forecast, obs = simulate(rng)
+    forecast = forecast.expand_dims(ftime=[1, 2])
+    fit = forecast.sel(ftime=1).logscore.fit_regression(obs)
+    with pytest.raises(DataError, match="ftime = 1"):
+        fit.predict(forecast)
 
 
 def benefits(forecast, obs, train, test):

@@ -142,7 +142,15 @@ def test_false_discovery_control_is_benjamini_hochberg(lazy):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"method": "z"}, {"confidence": 95}, {"block": 3}, {"fdr": 0.05}, {"seed": None}]
+    "wrong",
+    [
+        {"method": "z"},
+        {"confidence": 95},
+        {"block": 3},
+        {"fdr": 0.05},
+        {"fdr": "start"},
+        {"seed": None},
+    ],
 )
 def test_wrong_arguments_are_named(wrong):
     with pytest.raises(UsageError, match=next(iter(wrong))):

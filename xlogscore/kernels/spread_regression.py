@@ -29,11 +29,15 @@ def _evaluate(cases: Table, n: int, work: Table, expected: bool) -> float:
     alpha, beta, gamma, delta = work[_TRIAL, 0], work[_TRIAL, 1], work[_TRIAL, 2], work[_TRIAL, 3]
     loss = g0 = g1 = g2 = g3 = 0.0
     m = mx = mxx = c = cx = cs = cxs = v = vs = vss = 0.0
+    product = 1.0
     for k in range(n):
         x, s = cases[0, k], cases[2, k]
         w = 1 / (gamma + delta * s)
         z = (cases[1, k] - alpha - beta * x) * w
-        loss += z * z / 2 - math.log(w)
+        loss, product = loss + z * z / 2, product * w
+        # A logarithm for every case would take as long as all the rest.
+        if not 1e-100 < product < 1e100:
+            loss, product = loss - math.log(product), 1.0
         by_mean, by_std = -z * w, (1 - z * z) * w
         g0, g1, g2, g3 = g0 + by_mean, g1 + by_mean * x, g2 + by_std, g3 + by_std * s
         mean, cross, std = w * w, 2 * z * w * w, (3 * z * z - 1) * w * w
@@ -46,7 +50,7 @@ def _evaluate(cases: Table, n: int, work: Table, expected: bool) -> float:
     for i in range(5):
         for j in range(4):
             work[i, j] = rows[i][j]
-    return loss
+    return loss - math.log(product)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Taking the seasonal mean out of a field, or the seasonal mean error out of a forecast."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -11,34 +12,41 @@ from xlogscore.fields.case import Case
 from xlogscore.fields.statistics import Floats
 from xlogscore.scores.moments import moments
 from xlogscore.stats.climatology import inherited
-from xlogscore.stats.seasons import Dated, Season
+from xlogscore.stats.seasons import Dated, Neighbours, Season
 from xlogscore.stats.series import over_series
 
 _MOMENT = "xlogscore moment"
 _ROUNDING = 1e-12
 
 
-def _seasonal_moments(
-    season: Season, year_length: int, mean: Floats, variance: Floats, size: Floats, stamps: Floats
-) -> Floats:
-    """The mean and standard deviation of all members in each time's climate, lead by lead."""
-    mean, variance, size = np.broadcast_arrays(mean, variance, size)
-    result = np.full((*mean.shape, 2), np.nan)
+def _pooled(groups: Iterable[Neighbours], mean: Floats, variance: Floats, size: Floats) -> Floats:
+    """The mean and standard deviation of all members in each time's climate. Time comes first."""
+    known = np.isfinite(mean)
+    # Squares are taken about one of the values, so that a large mean costs no precision.
+    centre = np.min(mean, axis=0, where=known, initial=np.inf)
+    m, n = np.where(known, mean - centre, 0), np.where(known, size, 0)
+    terms = np.empty((len(m), 3, *m.shape[1:]))
+    terms[:, 0], terms[:, 1] = n, n * m
+    terms[:, 2] = n * m * m + np.where(n > 1, (n - 1) * variance, 0)
+    sums = np.zeros_like(terms)
+    for targets, sources, allowed in groups:
+        sums[targets] = np.tensordot(allowed.astype(float), terms[sources], 1)
+    count, total, squares = sums.swapaxes(0, 1)
+    scatter = squares - total * total / count
+    scatter[scatter <= _ROUNDING * squares] = np.nan
+    return np.stack([centre + total / count, np.sqrt(scatter / (count - 1))], axis=-1)
+
+
+def _by_lead(season: Season, year_length: int, stamps: Floats, *parts: Floats) -> Floats:
+    """Each lead has its own valid times, and so its own seasons and years."""
+    blocks = np.broadcast_arrays(*parts)
+    result = np.empty((*blocks[0].shape, 2))
     for lead in np.ndindex(stamps.shape[:-1]):
         part = tuple(k if n > 1 else slice(None) for k, n in zip(lead, stamps.shape, strict=False))
-        for targets, sources, allowed in season.neighbours(stamps[lead], year_length):
-            m, v, n = (each[part][..., sources] for each in (mean, variance, size))
-            known = np.isfinite(m)
-            # Squares are taken about one of the values, so that a large mean costs no precision.
-            centre = np.max(m, axis=-1, keepdims=True, where=known, initial=-np.inf)
-            with np.errstate(all="ignore"):
-                m, n = np.where(known, m - centre, 0), np.where(known, n, 0)
-                terms = n, n * m, n * m * m + np.where(n > 1, (n - 1) * v, 0)
-                count, total, squares = (term @ allowed.T.astype(float) for term in terms)
-                scatter = squares - total * total / count
-                scatter[scatter <= _ROUNDING * squares] = np.nan
-                both = centre + total / count, np.sqrt(scatter / (count - 1))
-            result[part][..., targets, :] = np.stack(both, axis=-1)
+        series = (np.moveaxis(block[part], -1, 0) for block in blocks)
+        with np.errstate(all="ignore"):
+            both = _pooled(season.neighbours(stamps[lead], year_length), *series)
+        result[part] = np.moveaxis(both, 0, -2)
     return result
 
 
@@ -61,8 +69,8 @@ def _climate(case: Case, season: Season) -> tuple[xr.Variable, xr.Variable]:
         for obs in case.observations:
             values = values - obs.variable
         parts = [values, xr.Variable((), 0.0), xr.Variable((), 1.0)]
-    function = partial(_seasonal_moments, season, year_length)
-    both = over_series(function, [*parts, stamps], dim, {dim: field.sizes[dim], _MOMENT: 2})
+    function = partial(_by_lead, season, year_length)
+    both = over_series(function, [stamps, *parts], dim, {dim: field.sizes[dim], _MOMENT: 2})
     return both.isel({_MOMENT: 0}), both.isel({_MOMENT: 1})
 
 

@@ -1,6 +1,6 @@
 """The uncertainty of a mean score, the paired difference of two, and skill."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, get_args
@@ -59,7 +59,7 @@ def _summary(
 
 def _collect(request: Request[Data], results: Iterable[xr.DataArray], fdr: Over) -> Data:
     results = list(results)
-    elsewhere: set[Hashable] = {dim for result in results for dim in result.dims}
+    elsewhere = dict.fromkeys(dim for result in results for dim in result.dims[:-1])
     return collect(request.data, false_discovery.control(results, fdr, elsewhere))
 
 

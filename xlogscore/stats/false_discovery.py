@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xlogscore.errors import UsageError
+from xlogscore.errors import UsageError, listing
 from xlogscore.fields.averaging import Over, resolve_dims
 from xlogscore.fields.statistics import Floats
 from xlogscore.stats.series import STATISTIC, by_rows, over_series
@@ -58,6 +58,11 @@ def control(
     if over is ...:
         return _as_one_family(results, [each.dims for each in points], "all")
     families = [resolve_dims(each, over, elsewhere) for each in points]
+    if not any(families):
+        raise UsageError(
+            f"fdr={over!r} leaves no tests to adjust together: the result's dimensions are "
+            f"{listing(elsewhere)}. Name some of these, or give ... for all."
+        )
     return [
         _as_one_family([result], [dims], ", ".join(dims))[0] if dims else result
         for result, dims in zip(results, families, strict=True)

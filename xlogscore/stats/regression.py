@@ -61,19 +61,22 @@ def fit(case: Case, dim: str | None, predictor: Predictor, spread: bool) -> xr.D
     return result.rename(case.name).assign_attrs(attrs)
 
 
-def _check_lead(fitted: xr.DataArray, points: xr.DataArray) -> None:
-    """A fit at one lead must not spread to others."""
-    mine, theirs = roles.time_roles(fitted).lead, roles.time_roles(points).lead
-    if mine not in fitted.coords or mine in fitted.dims or theirs not in points.coords:
-        return
-    leads = read_lead(fitted, mine), read_lead(points, theirs)
-    known, wanted = labels(fitted, mine).values, labels(points, theirs).values
-    pair = (leads[0].length, leads[1].length) if leads[0] and leads[1] else (known, wanted)
-    if not np.isin(pair[1], pair[0]).all():
-        raise DataError(
-            f"The regression was fitted at the lead {span(known)}, but the forecast has "
-            f"{span(wanted)}. Fit each lead that is to be predicted."
-        )
+def _check_selection(fitted: xr.DataArray, points: xr.DataArray) -> None:
+    """A fit at one lead, or at one label of any other dimension, must not spread to others."""
+    times = roles.time_roles(fitted)
+    finders = (roles.latitude, roles.longitude, roles.level)  # These are matched by value.
+    exempt = {times.start, times.valid, *(find(fitted) for find in finders)}
+    for mine in (str(name) for name, c in fitted.coords.items() if not c.ndim):
+        theirs = roles.time_roles(points).lead if mine == times.lead else mine
+        if mine in exempt or theirs not in points.coords:
+            continue
+        known, wanted = labels(fitted, mine).values, labels(points, theirs).values
+        old, new = read_lead(fitted, mine), read_lead(points, theirs)
+        if not (np.isin(new.length, old.length) if old and new else np.isin(wanted, known)).all():
+            raise DataError(
+                f"The regression was fitted at {mine} = {span(known)}, but the forecast has "
+                f"{span(wanted)}. Fit those too, or drop_vars({theirs!r}) if it does not matter."
+            )
 
 
 def _check_forecast(fitted: xr.DataArray, case: Case) -> None:
@@ -88,7 +91,7 @@ def _check_forecast(fitted: xr.DataArray, case: Case) -> None:
             f"The regression was fitted to {size} members and is applied to {case.n}, whose mean "
             "and spread have other sampling errors. Use as many members as in the fit."
         )
-    _check_lead(fitted, case.points)
+    _check_selection(fitted, case.points)
 
 
 def predict(fitted: xr.DataArray, case: Case) -> tuple[xr.DataArray, xr.DataArray]:
