@@ -92,7 +92,9 @@ def _seams(field: Field, dim: str, locate: Locator) -> set[int]:
     return {int(at) for (_, step), labels in starts.items() for at in locate(labels)[::step]}
 
 
-def choose_chunks(layout: Layout, locators: Mapping[str, Locator], target: int) -> Chunks:
+def choose_chunks(
+    layout: Layout, locators: Mapping[str, Locator], target: int, most_starts: int | None = None
+) -> Chunks:
     """Chunks by dimension, shared by all variables and suited to the largest.
 
     Raises
@@ -111,6 +113,8 @@ def choose_chunks(layout: Layout, locators: Mapping[str, Locator], target: int) 
     for name in sorted(layout.fields, key=volume, reverse=True):
         field = layout.fields[name]
         lengths = _lengths(field, layout, chunks, target, along)
+        if most_starts is not None and along in lengths:
+            lengths[along] = min(lengths[along], most_starts)
         on_disk = max(math.prod(piece.packed.values()) for piece in field.pieces)
         needed = dtype_of(field).itemsize * max(math.prod(lengths.values()), on_disk)
         if 2 * needed > memory:

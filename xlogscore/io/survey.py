@@ -1,7 +1,7 @@
 """Open files, and keep an account of what was found in them."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -16,7 +16,7 @@ from xlogscore.io.containers import close_files
 from xlogscore.io.cube import lazy_array
 from xlogscore.io.gaps import Gap, filling
 from xlogscore.io.labels import Locator, Members, choose_members, label_text
-from xlogscore.io.pieces import Layout
+from xlogscore.io.pieces import Array, Layout
 from xlogscore.io.sources import File, Source, UnreadableFileError, find, identify, unreadable
 
 _Input = TypeVar("_Input", str, File)
@@ -81,8 +81,10 @@ def _each(
     return found
 
 
-def _chosen(available: list[str], variables: Names | None) -> list[str]:
-    names = available if variables is None else list(dict.fromkeys(as_names(variables)))
+def _chosen(available: list[str], variables: Names | None, prefer: Collection[str]) -> list[str]:
+    names = [name for name in available if name in prefer] or available
+    if variables is not None:
+        names = list(dict.fromkeys(as_names(variables)))
     if not names:
         raise UsageError(f"variables= is empty. Choose from {listing(available)}.")
     if absent := [name for name in names if name not in available]:
@@ -102,10 +104,16 @@ def _select_members(layout: Layout, members: Members) -> None:
         choose_members(layout.coords[name].values.ravel(), members)
         return
     axis = layout.axes[name]
-    layout.axes[name] = choose_members(axis, members)
     layout.coords.setdefault(name, xr.Variable(name, axis))
-    keep = {name: np.isin(axis, layout.axes[name])}
-    layout.coords = {key: c.isel(keep, missing_dims="ignore") for key, c in layout.coords.items()}
+    _keep(layout, name, np.isin(axis, choose_members(axis, members)))
+
+
+def _keep(layout: Layout, dim: str, wanted: Array) -> None:
+    layout.axes[dim] = layout.axes[dim][wanted]
+    layout.coords = {
+        name: coord.isel({dim: wanted}, missing_dims="ignore")
+        for name, coord in layout.coords.items()
+    }
 
 
 def _check_members(layout: Layout, member_dim: str | None, path: str) -> None:
@@ -148,12 +156,19 @@ def survey(
     skip_bad: bool = False,
     nan_if_unreadable: bool = False,
     exclude: Mapping[str, str] | None = None,
+    prefer: Collection[str] = (),
+    select: Callable[[xr.Dataset], Mapping[str, Array]] | None = None,
+    most_starts: int | None = None,
 ) -> tuple[xr.Dataset, Survey]:
     """Open a forecast or observations without warning of anything.
 
     ``skip_bad`` covers faults found while opening. One found while computing raises
     ``UnreadableFileError``, unless ``nan_if_unreadable``. A caller that must list every skipped
     file catches that error and opens again with its ``path`` and ``reason`` in ``exclude``.
+
+    Without ``variables``, those in ``prefer`` are opened if the files have any, and otherwise all.
+    ``select`` turns the coordinates into masks by dimension, and what they leave out is never read.
+    ``most_starts`` limits the starts in a chunk.
     """
     units = None if lead_units is None else cf.time_unit(lead_units)
     if lead_units is not None and units is None:
@@ -175,11 +190,12 @@ def survey(
     if True in kinds:
         by_file = _each(grib.Scanner().scan, files, skipped, skip_bad)
         records = [record for found in by_file.values() for record in found]
-        names = _chosen(grib.variable_names(records), variables)
+        names = _chosen(grib.variable_names(records), variables, prefer)
         files, layout = list(by_file), grib.lay_out(records, names, forecast=forecast)
     else:
         read = _each(headers.Scanner(member_dim).scan, files, skipped, skip_bad)
-        names = _chosen(list({name: 0 for h in read.values() for name in h.entries}), variables)
+        available = list({name: 0 for header in read.values() for name in header.entries})
+        names = _chosen(available, variables, prefer)
         files, layout = list(read), combine.lay_out(list(read.values()), names, forecast=forecast)
 
     _check_members(layout, member_dim, files[0].path)
@@ -187,6 +203,9 @@ def survey(
         _select_members(layout, members)
     if units is not None:
         _set_lead_units(layout, units)
+    masks = {} if select is None else select(xr.Dataset(coords=layout.coords))
+    for dim in masks.keys() & layout.axes.keys():
+        _keep(layout, dim, masks[dim])
 
     locators = {dim: Locator(axis) for dim, axis in layout.axes.items()}
     # What stands beside a forecast (orography, its observations) may be repeated in every file.
@@ -197,8 +216,8 @@ def survey(
         unique = not telling.isdisjoint(field.dims) or telling.isdisjoint(layout.axes)
         fillings[name] = filling(name, field, layout, locators, unique=forecast and unique)
     target = chunks.FORECAST_BYTES if forecast else chunks.OBSERVATION_BYTES
-    cuts = chunks.choose_chunks(layout, locators, target)
-    kept = layout.axes[layout.member].tolist() if layout.member in layout.axes else None
+    cuts = chunks.choose_chunks(layout, locators, target, most_starts)
+    kept = [axis.tolist() for dim, axis in layout.axes.items() if dim in (layout.member, *masks)]
     identity = files, names, forecast, member_dim, kept, cuts, nan_if_unreadable
     token = hashlib.sha256(ascii(identity).encode()).hexdigest()[:32]
 
@@ -210,6 +229,7 @@ def survey(
         )
         data[name] = xr.Variable(field.dims, values, field.attrs)
     dataset = xr.Dataset(data, layout.coords, layout.attrs)
+    dataset = dataset.isel({dim: mask for dim, mask in masks.items() if dim not in layout.axes})
     dataset.set_close(partial(close_files, files))
     gaps = tuple(found.gap for found in fillings.values() if found.gap)
     sizes = {name: found.ensemble_sizes for name, found in fillings.items() if found.ensemble_sizes}

@@ -1,0 +1,85 @@
+"""``xlogscore demo``: the point of the fair score, shown on a simulated hindcast."""
+
+import os
+import shlex
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import xarray as xr
+
+from xlogscore import tutorial
+from xlogscore.cli import tables, terminal
+from xlogscore.cli.outcome import Outcome
+from xlogscore.cli.scoring import ScoreOptions, score
+from xlogscore.cli.tables import Entry
+from xlogscore.errors import FileError
+from xlogscore.io.destination import atomic_write, check_destination
+
+_SIZES = (6, 12, 24, 48)
+_STARTS = 60
+_LEADS = (2, 5)
+
+
+def _write(folder: Path, overwrite: bool) -> list[str]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot make '{folder}': {error.strerror}. Choose another.") from None
+    paths = [str(folder / name) for name in ("hindcast.nc", "analysis.nc")]
+    for path in paths:
+        check_destination(path, overwrite=overwrite)
+    simulated = tutorial.hindcast(
+        members=max(_SIZES), starts=_STARTS, leads=_LEADS, variables=["t"], levels=[850]
+    )
+    for data, path in zip(simulated, paths, strict=True):
+        with atomic_write(path, overwrite=overwrite) as temporary:
+            data.squeeze("level").to_netcdf(temporary, engine="netcdf4")
+    return paths
+
+
+def _by_size(forecast: str, analysis: str, command: str) -> Outcome:
+    outcomes = []
+    for size in _SIZES:
+        options = ScoreOptions(obs=[analysis], score=["unadjusted", "fair"], members=f"1-{size}")
+        with score([forecast], options, command) as outcome:
+            outcomes.append(outcome)
+
+    def joined(fields: list[xr.DataArray]) -> xr.DataArray:
+        sizes = xr.DataArray(list(_SIZES), dims="ensemble_size")
+        return xr.concat(fields, sizes, combine_attrs="drop_conflicts").transpose("step", ...)
+
+    entries = [
+        Entry(
+            same[0].variable,
+            same[0].label,
+            joined([entry.values for entry in same]),
+            joined([entry.count for entry in same]),
+        )
+        for same in zip(*(outcome.entries for outcome in outcomes), strict=True)
+    ]
+    notes = ["The data are simulated.", *(note for outcome in outcomes for note in outcome.notes)]
+    return Outcome(entries, notes, outcomes[-1].provenance)
+
+
+def demo(folder: str | None, overwrite: bool, command: str) -> Outcome:
+    """Simulate, write, score and print."""
+    with ExitStack() as stack:
+        place = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="xlogscore-"))
+        forecast, analysis = _write(Path(os.path.expanduser(place)), overwrite)
+        outcome = _by_size(forecast, analysis, command)
+    again = shlex.join(["xlogscore", "score", forecast, "--obs", analysis, "--members", "1-12"])
+    terminal.show(
+        [
+            f"Simulated data: a global hindcast of temperature at 850 hPa, {_STARTS} starts.",
+            "One forecast system is scored with more and more of its members. Lower is better.",
+            "",
+            *tables.lines(outcome.entries),
+            "",
+            "The unadjusted log score punishes a small ensemble for being small. The fair one",
+            "estimates the score of infinitely many members, and changes only by sampling noise.",
+            "",
+            f"Next: {again}" if folder else "Keep the files with: xlogscore demo --folder demo",
+        ]
+    )
+    return outcome

@@ -1,0 +1,152 @@
+"""``xlogscore inspect``: what is in the files, and the role that each dimension was given."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import xarray as xr
+
+from xlogscore.cli import parsing, terminal
+from xlogscore.cli.tables import aligned
+from xlogscore.errors import DataError
+from xlogscore.fields import calendars, roles
+from xlogscore.fields.area import area_weights
+from xlogscore.fields.pairing import fields_in
+from xlogscore.fields.valid_time import valid_time
+from xlogscore.fields.windows import WINDOW
+from xlogscore.io.labels import span
+from xlogscore.io.survey import Survey, survey
+
+_MOST_APART = 8
+
+
+def _roles(data: xr.Dataset, members: Sequence[str]) -> dict[str | None, str]:
+    times = roles.time_roles(data)
+    along = "start" if roles.dims_of(data, times.start) else "valid time (counts as start)"
+    found: dict[str | None, str] = dict.fromkeys(roles.space_dims(data), "space")
+    found |= {roles.latitude(data): "latitude", roles.longitude(data): "longitude"}
+    found |= {roles.level(data): "level", times.valid: "valid time", times.start: "start"}
+    found |= {times.lead: "lead", roles.lead_dim(data): "lead"}
+    found |= {roles.start_dim(data): along if members or times.start else "valid time"}
+    return found | dict.fromkeys(members, "member")
+
+
+def _dimensions(data: xr.Dataset, members: Sequence[str]) -> Iterator[str]:
+    played = _roles(data, members)
+    names = [
+        name
+        for name in dict.fromkeys((*data.dims, *data.coords))
+        if name in data.dims or name in played
+    ]
+    shapes = [
+        str(data.sizes[name])
+        if name in data.dims
+        else f"along {', '.join(roles.dims_of(data, name))}"
+        if data[name].ndim
+        else "scalar"
+        for name in names
+    ]
+    values = [
+        f"{span(data[name].values)} {roles.attribute(data, name, 'units')}"
+        if name in data.coords
+        else "no labels"
+        for name in names
+    ]
+    columns = [
+        ("coordinate", list(map(str, names))),
+        ("role", [played.get(str(name), "none") for name in names]),
+        ("size", shapes),
+        ("labels", values),
+    ]
+    return aligned(columns, left=len(columns))
+
+
+def _variables(data: xr.Dataset) -> Iterator[str]:
+    fields = list(fields_in(data).values())
+    columns = [
+        ("variable", [str(field.name) for field in fields]),
+        ("units", [str(field.attrs.get("units", "none")) for field in fields]),
+        ("dimensions", [", ".join(map(str, field.dims)) for field in fields]),
+    ]
+    for heading, key in (("window", WINDOW), ("description", "long_name")):
+        if any(key in field.attrs for field in fields):
+            columns.append((heading, [str(field.attrs.get(key, "")) for field in fields]))
+    return aligned(columns, left=len(columns))
+
+
+def _summary(data: xr.Dataset, found: Survey, members: Sequence[str]) -> Iterator[str]:
+    field = max(fields_in(data).values(), key=lambda each: each.ndim)
+    try:
+        times = valid_time(field)
+        dates = "not known" if times is None else calendars.date_range(times.stamps.values)
+        yield f"Valid times: {dates}" + (
+            f" (means by {times.mean_of})" if times and times.mean_of else ""
+        )
+    except DataError as error:
+        yield f"Valid times: not known. {terminal.with_flags(str(error))}"
+    if space := roles.space_dims(field):
+        shape = " x ".join(str(data.sizes[dim]) for dim in space)
+        try:
+            weights = area_weights(field, space, is_space=True).method
+        except DataError as error:
+            weights = f"none. {terminal.with_flags(str(error))}"
+        yield f"Grid: {shape} points; weights: {weights}"
+    sizes = " x ".join(str(data.sizes[dim]) for dim in members)
+    yield f"Members: {sizes or 'none, so these can be observations but not a forecast'}"
+    if not found.gaps:
+        yield "Gaps: none"
+    for note in found.notes():
+        yield from note.split("\n")
+
+
+def _describe(
+    sources: Sequence[str], member_dim: str | None, lead_units: str | None, skip_bad: bool
+) -> list[str]:
+    pooled = parsing.items(member_dim, "--member-dim")
+    opening = partial(
+        survey,
+        sources,
+        member_dim=pooled[0] if len(pooled) == 1 else None,
+        lead_units=lead_units,
+        skip_bad=skip_bad,
+    )
+    try:
+        data, found = opening(forecast=True)
+    except DataError:
+        # Observations may overlap or have gaps where a forecast may not.
+        data, found = opening(forecast=False)
+        if roles.member_candidates(data):
+            raise
+    else:
+        if not roles.member_candidates(data):
+            data, found = opening(forecast=False)
+    with data:
+        members = roles.member_dims(data, pooled) if pooled else roles.member_candidates(data)
+        formats = ", ".join(
+            f"{n} {kind}" for kind, n in Counter(f.format for f in found.files).items()
+        )
+        megabytes = sum(file.size for file in found.files) / 1e6
+        return [
+            f"Files: {formats}; {megabytes:,.1f} MB on disk, {data.nbytes / 1e6:,.1f} MB as values",
+            *_summary(data, found, members),
+            "",
+            *_dimensions(data, members),
+            "",
+            *_variables(data),
+        ]
+
+
+def inspect(
+    sources: Sequence[str], member_dim: str | None, lead_units: str | None, skip_bad: bool
+) -> None:
+    """Describe the sources as one set of data or, if a few do not fit together, one by one."""
+    notes = terminal.Notes()
+    with terminal.diverting_warnings(notes.add):
+        try:
+            terminal.show(_describe(sources, member_dim, lead_units, skip_bad))
+        except DataError as error:
+            if not 1 < len(sources) <= _MOST_APART:
+                raise
+            notes.add(f"These cannot be opened as one, and are described one by one. {error}")
+            for source in sources:
+                terminal.show([source, *_describe([source], member_dim, lead_units, skip_bad), ""])

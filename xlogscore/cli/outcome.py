@@ -1,0 +1,76 @@
+"""What a command has found, and how it is printed and saved."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from xlogscore.cli import tables, terminal
+from xlogscore.cli.options import Options
+from xlogscore.cli.tables import Entry
+from xlogscore.errors import UsageError
+from xlogscore.fields.request import collect
+from xlogscore.io.results import write_scores
+
+MOST_ROWS = 1000
+MOST_PIPED_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a table, a file or a report is made of.
+
+    Attributes
+    ----------
+    entries
+        Each variable's scores and diagnostics, with the dimensions that the accessor gives them.
+    notes
+        What was left out or assumed.
+    provenance
+        The command, its options and its input files, as attributes.
+    """
+
+    entries: Sequence[Entry]
+    notes: Sequence[str] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def result(self) -> xr.Dataset:
+        """Everything in one Dataset, as it is saved."""
+        variables = []
+        for entry in self.entries:
+            name = f"{entry.variable}_{entry.label}"
+            values = entry.values.assign_attrs(ancillary_variables=f"{name}_count")
+            # Diagnostics label these dimensions differently, so they cannot share them.
+            own = [] if entry.is_score else [d for d in ("statistic", "bin") if d in values.dims]
+            count = entry.count.copy(deep=False)
+            count.attrs = {"long_name": f"number of points in {name}", "units": "1"}
+            variables += [
+                values.rename({dim: f"{entry.label}_{dim}" for dim in own}).rename(name),
+                count.rename(f"{name}_count"),
+            ]
+        notes = {"comment": "\n".join(map(terminal.printable, self.notes))} if self.notes else {}
+        return collect(xr.Dataset(), variables).assign_attrs({**self.provenance, **notes})
+
+
+def check_printable(rows: int, options: Options) -> None:
+    """Refuse, before the work, a result that would be neither printed nor saved."""
+    if options.output is None and rows > (MOST_ROWS if sys.stdout.isatty() else MOST_PIPED_ROWS):
+        raise UsageError(
+            f"The table would have {rows:,} rows. Save it with -o scores.nc, or average over more "
+            "with --mean-over."
+        )
+
+
+def deliver(outcome: Outcome, options: Options, legend: Sequence[str] = ()) -> None:
+    """Save first, since a closed pipe must not cost the result."""
+    if options.output is not None:
+        write_scores(outcome.result, options.output, overwrite=options.overwrite)
+        terminal.tell(f"Wrote '{options.output}'.")
+    rows = tables.count_rows((entry.variable, entry.values.sizes) for entry in outcome.entries)
+    if options.output is None or rows <= MOST_ROWS:
+        terminal.show([*tables.lines(outcome.entries), *legend])
+    else:
+        terminal.tell(f"The table has {rows:,} rows, and is not printed.")
