@@ -3,7 +3,7 @@
 import logging
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +32,14 @@ class Computer:
         return [event["text"] for _, event in events]
 
 
+def in_threads() -> AbstractContextManager[Any]:
+    """Compute in this process while the block runs."""
+    import dask.threaded
+
+    # Given by name, the scheduler would make dask import all of distributed to look for a client.
+    return dask.config.set(scheduler=dask.threaded.get)
+
+
 def _connect(distributed: Any, address: str) -> Any:
     try:
         return distributed.Client(address)
@@ -49,10 +57,8 @@ def _connect(distributed: Any, address: str) -> Any:
 @contextmanager
 def computer(workers: int | None, scheduler: str | None) -> Iterator[Computer]:
     """Make the chosen workers dask's default while the block runs."""
-    import dask
-
     if workers is None and scheduler is None:
-        with dask.config.set(scheduler="threads"):
+        with in_threads():
             yield Computer()
         return
     distributed = require("distributed", "distributed")

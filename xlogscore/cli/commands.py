@@ -60,7 +60,7 @@ def demo(
 
 @app.command()
 def inspect(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help=_SOURCES)],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help=_SOURCES)],
     member_dim: MemberDim = None,
     lead_units: LeadUnits = None,
     skip_bad: SkipBad = False,
@@ -73,7 +73,7 @@ def inspect(
 @with_options
 def score(
     context: typer.Context,
-    forecast: Annotated[list[str], typer.Argument(metavar="FORECAST...", help=_SOURCES)],
+    forecast: Annotated[list[str], typer.Argument(metavar="FORECAST", help=_SOURCES)],
     options: scoring.ScoreOptions,
 ) -> None:
     """Score an ensemble forecast against observations.

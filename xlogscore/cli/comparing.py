@@ -145,9 +145,11 @@ def _plan(
     sources: Sequence[str], options: CompareOptions, choices: Sequence[Choice], files: Files
 ) -> Plan:
     first = open_system(files, "forecast", sources[0], options, choices)
-    # B is matched with A's starts and leads, so choosing those of A is enough.
-    unselected = replace(options.of_reference(), starts=None, leads=None)
-    second = open_system(files, "reference", sources[1], unselected, choices)
+    # B is paired with A's starts and leads, however it labels them, unless they form the vector.
+    theirs, case = options.of_reference(), first.cases[0]
+    if roles.lead_dim(case.forecasts[0]) not in case.vector_dims:
+        theirs = replace(theirs, leads=None)
+    second = open_system(files, "reference", sources[1], replace(theirs, starts=None), choices)
     items = _items(first, second, choices)
     observed = [omissions.observed_times(case) for case in first.cases]
     quantities = [side for item in items for side in (item.forecast, item.reference)]

@@ -47,7 +47,7 @@ def _dimensions(data: xr.Dataset, members: Sequence[str]) -> Iterator[str]:
         for name in names
     ]
     values = [
-        f"{span(data[name].values)} {roles.attribute(data, name, 'units')}"
+        f"{span(data[name].values)} {roles.attribute(data, name, 'units')}".removesuffix(" 1")
         if name in data.coords
         else "no labels"
         for name in names
@@ -102,6 +102,8 @@ def _summary(data: xr.Dataset, found: Survey, members: Sequence[str]) -> Iterato
 def _describe(
     sources: Sequence[str], member_dim: str | None, lead_units: str | None, skip_bad: bool
 ) -> list[str]:
+    from dask.utils import format_bytes
+
     pooled = parsing.items(member_dim, "--member-dim")
     opening = partial(
         survey,
@@ -125,9 +127,9 @@ def _describe(
         formats = ", ".join(
             f"{n} {kind}" for kind, n in Counter(f.format for f in found.files).items()
         )
-        megabytes = sum(file.size for file in found.files) / 1e6
+        on_disk = format_bytes(sum(file.size for file in found.files))
         return [
-            f"Files: {formats}; {megabytes:,.1f} MB on disk, {data.nbytes / 1e6:,.1f} MB as values",
+            f"Files: {formats}; {on_disk} on disk, {format_bytes(data.nbytes)} as values",
             *_summary(data, found, members),
             "",
             *_dimensions(data, members),

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from xlogscore.cli import terminal
 from xlogscore.cli.batches import Batches, Quantity, Result, advance, check_fits, gather
-from xlogscore.cli.cluster import Computer, computer
+from xlogscore.cli.cluster import Computer, computer, in_threads
 from xlogscore.cli.inputs import Files, field_files
 from xlogscore.cli.options import Options
 from xlogscore.cli.outcome import Outcome, check_printable
 from xlogscore.cli.tables import Entry
 from xlogscore.cli.terminal import Notes
-from xlogscore.errors import FileError, UsageError
+from xlogscore.errors import DataError, FileError, UsageError
 from xlogscore.io.checkpoint import Checkpoint, Identity, folder_for
 from xlogscore.io.destination import check_destination
 from xlogscore.io.sources import UnreadableFileError
@@ -64,8 +64,12 @@ def _checkpoint(options: Options) -> Iterator[Checkpoint]:
         began_with = checkpoint.state.batches
         try:
             yield checkpoint
+        except BrokenPipeError:
+            # The table comes last, so the output is safe.
+            checkpoint.clear()
+            raise
         except BaseException:
-            if checkpoint.state.batches > began_with:
+            if checkpoint.state.batches not in (0, began_with):
                 terminal.tell(f"Finished work is kept in '{checkpoint.folder}' for --resume.")
             raise
         checkpoint.clear()
@@ -99,8 +103,6 @@ def run(
     planner: Callable[[Files], Plan], options: Options, sources: Sequence[str], command: str
 ) -> Iterator[Outcome]:
     """Carry out a plan. Large results are read from the checkpoint, which lasts for the block."""
-    import dask
-
     _check(options, sources)
     notes = Notes()
     with terminal.diverting_warnings(notes.add), _checkpoint(options) as checkpoint:
@@ -135,6 +137,11 @@ def run(
                     notes.texts.clear()
 
         # Workers need not see the checkpoint's folder, so the rest is done here.
-        with dask.config.set(scheduler="threads"):
-            entries = plan.finish(gather(plan.quantities, plan.batches, checkpoint))
+        with in_threads():
+            try:
+                entries = plan.finish(gather(plan.quantities, plan.batches, checkpoint))
+            except DataError:
+                # Resuming would only end in the same error.
+                checkpoint.clear()
+                raise
             yield Outcome(entries, notes.texts, _provenance(command, identity))

@@ -96,6 +96,7 @@ def _plan(
         files.notes.add(*omissions.unobserved([results[each].values for each in observed]))
         entries = [_entry(item, results) for item in items]
         cause = "no observation, too few members or no usable spread"
+        cause += " (or a stencil that leaves the grid)" if options.stencil else ""
         for item, entry in zip(items, entries, strict=True):
             if entry.is_score:
                 files.notes.add(

@@ -58,9 +58,9 @@ def aligned(columns: Sequence[Column], left: int) -> Iterator[str]:
 
 
 def _numbers(values: Array, *, are_whole: bool = False) -> list[str]:
-    """Four decimals; with an exponent if a whole column would otherwise show hardly a digit."""
+    """Four decimals; with an exponent where a column would show hardly a digit, or too many."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    form = ".0f" if are_whole else ".4e" if 0 < largest < 1e-3 else ".4f"
+    form = ".0f" if are_whole else ".4e" if 0 < largest < 1e-3 or largest > 1e10 else ".4f"
     return ["-" if value != value else format(value, form) for value in values.tolist()]
 
 
