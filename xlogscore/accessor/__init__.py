@@ -7,6 +7,7 @@ from xlogscore.accessor.companions import CompanionScores
 from xlogscore.accessor.comparison import Comparisons
 from xlogscore.accessor.fields import FieldMethods
 from xlogscore.accessor.log_scores import LogScores
+from xlogscore.accessor.plotting import Figures
 from xlogscore.accessor.references import References
 from xlogscore.accessor.regression import Regressions
 from xlogscore.accessor.studies import Studies
@@ -22,6 +23,7 @@ class LogScoreAccessor(
     References[Data],
     Regressions[Data],
     FieldMethods[Data],
+    Figures[Data],
 ):
     """Verification of ensemble forecasts, as ``.logscore`` on every DataArray and Dataset.
 

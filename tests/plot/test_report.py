@@ -1,0 +1,149 @@
+import base64
+import json
+import os
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xlogscore
+from examples import figures
+from xlogscore.cli.comparing import CompareOptions, compare
+from xlogscore.cli.scoring import ScoreOptions, score
+from xlogscore.plot import report, report_figures
+
+ODD = '"><script>document.title="ran"</script><b>$\\x{$ & _'
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.images, self.rows, self.text = set(), [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        if tag == "img":
+            self.images.append(dict(attrs))
+        elif tag == "tr":
+            self.rows.append([])
+
+    def handle_data(self, data):
+        self.text += data
+        if self.lasttag in ("td", "th") and data.strip():
+            self.rows[-1].append(data)
+
+    @property
+    def kinds(self):
+        return [image["alt"].partition(".")[0] for image in self.images]
+
+
+@pytest.fixture(scope="module")
+def files(systems, tmp_path_factory):
+    paths = [str(tmp_path_factory.mktemp("data") / name) for name in ("a.nc", "b.nc", "obs.nc")]
+    for data, path in zip(systems, paths, strict=True):
+        data[["t"]].sel(level=850).to_netcdf(path)
+    return paths
+
+
+@pytest.fixture(scope="module")
+def odd_page():
+    attrs = {"long_name": ODD, "units": ODD, ODD: ODD}
+    field = xr.DataArray(np.eye(2), {"step": [1, 2], f"d{ODD}": [ODD, "a\0\udcff"]}, attrs=attrs)
+    inputs = json.dumps({f"forecast {ODD}.nc": [1234, 86400 * 10**9, "read"]})
+    result = xr.Dataset({ODD: field}, attrs={"history": ODD, "xlogscore_inputs": inputs})
+    return report.page(ODD, result, [f"note {ODD}"])
+
+
+def test_score_report_has_each_figure_the_numbers_and_the_provenance(files, systems):
+    diagnostics = ["rank_histogram", "box_histogram:5", "size_study", "spread_reliability"]
+    options = ScoreOptions(obs=files[2:], score=["fair"], diagnostic=[*diagnostics, "coverage"])
+    with score(files[:1], options, "xlogscore score a.nc") as outcome:
+        page = Page(report.page("Scores", outcome.result, ["Two days are left out."]))
+        assert len(outcome.result.logscore.plot.size_study().get_legend().get_texts()) == 3 + 2
+    assert page.kinds == ["By lead", "Ensemble size", *["Histograms"] * 2, "Spread and error"]
+    for image in page.images:
+        assert base64.b64decode(image["src"].removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+    wanted = systems[0].t.sel(level=850, step="3D").logscore.fair(systems[2], mean_over=...)
+    assert ["3 d", f"{wanted:.4f}", "1,008"] in page.rows
+    for text in ("Two days are left out.", "xlogscore score a.nc", files[0], "cos(latitude)"):
+        assert text in page.text
+
+
+def test_comparison_report_has_a_scorecard_and_verdicts(files):
+    with compare(*files[:2], CompareOptions(obs=files[2:], method="t"), "compare") as outcome:
+        page = Page(report.page("A against B", outcome.result))
+    assert page.kinds == ["Scorecard", "By lead"]
+    verdict = page.rows[0].index("verdict")
+    assert [row[verdict] for row in page.rows[1:4]] == ["▼ better"] * 3
+
+
+def test_fair_and_unadjusted_scores_of_several_sizes_stand_side_by_side(systems):
+    study = systems[0].t.logscore.size_study(systems[2], mean_over=["start", "space", "level"])
+    result = xr.Dataset()
+    for name, size in (("unadjusted", "actual"), ("fair", "fair")):
+        field = study.sel(statistic=name, drop=True)
+        result[f"t_{name}"] = field.assign_attrs(score="log", adjusted_to=size)
+    page = Page(report.page("Demo", result))
+    assert page.kinds == ["By lead", "Ensemble size"]
+    assert all(name in page.images[0]["alt"] for name in result)
+
+
+def test_large_result_is_cut_for_all_variables_alike_and_says_so(scores, monkeypatch):
+    monkeypatch.setattr(report_figures, "MOST_OF_A_KIND", 2)
+    page = Page(report.page("Maps", scores[0].chunk(time=1)))
+    assert [image["alt"][:7] for image in page.images] == ["Maps. t", "Maps. z"]
+    assert "Only 2 of 144 figures" in page.text
+    assert "first 200 of 6,048 rows" in page.text
+    assert page.rows[200][-1] == f"{scores[0].z.values.ravel()[199]:.4f}"
+
+
+def test_figure_that_cannot_be_drawn_leaves_the_tables():
+    result = xr.Dataset({"t_fair": ("step", [1.0, 2.0])}, {"step": ["week 1", "week 2"]})
+    page = Page(report.page("Weeks", result))
+    assert "t_fair could not be drawn" in page.text
+    assert ["week 2", "2.0000"] in page.rows
+
+
+def test_names_stay_text(odd_page):
+    page = Page(odd_page.encode().decode())
+    assert not {"script", "b"} & page.tags
+    assert ODD in page.images[0]["alt"]
+    assert f"forecast {ODD}.nc: 1,234 bytes, modified 1970-01-02T00:00:00Z" in page.text
+    assert r"a\x00\udcff" in page.text
+
+
+def test_chromium_shows_odd_names_as_text(odd_page, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("Chromium is not on the PATH")
+    (tmp_path / "report.html").write_text(odd_page, encoding="utf-8")
+    flags = [
+        "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
+        "--disable-background-networking", "--disable-component-update", "--dump-dom",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]  # fmt: skip
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    command = [browser, *flags, (tmp_path / "report.html").as_uri()]
+    loaded = subprocess.run(command, capture_output=True, check=True, timeout=120)
+    page = Page(loaded.stdout.decode())
+    assert not {"script", "b"} & page.tags
+    assert page.text.strip().startswith(ODD)
+    assert f"note {ODD}" in page.text
+    assert ODD in page.images[0]["alt"]
+
+
+def test_check_gives_the_install_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(xlogscore.MissingExtraError, match=r"xlogscore\[plot\]"):
+        report.check_matplotlib()
+
+
+def test_example_writes_the_figures_of_the_manual(tmp_path):
+    figures.main(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"size_study.png", "scorecard.png"}

@@ -1,0 +1,111 @@
+"""Figures of results."""
+
+from typing import TYPE_CHECKING
+
+from xlogscore.accessor.base import Methods
+from xlogscore.fields.request import Data
+from xlogscore.fields.roles import Labelled
+from xlogscore.plot import calibration, curves, maps, scorecard
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Plots:
+    """Figures of a result, as ``.logscore.plot``. They need the extra ``plot``.
+
+    Each method draws on ``ax``, or on a new figure, and returns the axes. In figures of lines, one
+    further dimension or a Dataset's variables give a line each; select from any others first. A
+    Dataset's variables that do not suit a figure are passed over. Lazy results are computed once
+    for each figure.
+    """
+
+    def __init__(self, data: Labelled) -> None:
+        self._data = data
+
+    def by_lead(
+        self, *, dim: str | None = None, difference: bool | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Scores against the lead, with intervals if they come from `interval` or `compare`.
+
+        Parameters
+        ----------
+        dim : str, optional
+            The dimension of the leads. Detected if omitted.
+        difference : bool, optional
+            Whether to draw a line at zero. Omitted: for comparisons, skill, dependence and bias.
+        ax : matplotlib Axes, optional
+            Where to draw. Lines that are there already are kept.
+        """
+        return curves.by_lead(self._data, dim, difference, ax)
+
+    def size_study(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The unadjusted and the fair score of a `size_study`, against the number of members.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        return curves.size_study(self._data, ax)
+
+    def map(self, *, difference: bool | None = None, ax: "Axes | None" = None) -> "Axes":
+        """One field on its grid or stations. Dots mark the significant points of a `compare`.
+
+        From 100 points, the colours span the 1st to the 99th percentile. Change that with
+        ``ax.collections[0].set_clim(low, high)``.
+
+        Parameters
+        ----------
+        difference : bool, optional
+            Whether colours diverge from zero. Omitted: for comparisons, skill, dependence and bias.
+        ax : matplotlib Axes or cartopy GeoAxes, optional
+            Where to draw, in any projection.
+        """
+        return maps.draw_map(self._data, difference, ax)
+
+    def histogram(self, *, ax: "Axes | None" = None) -> "Axes":
+        """A `rank_histogram` or `box_transform` histogram, with a reliable ensemble's flat line.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        return calibration.histogram(self._data, ax)
+
+    def spread_reliability(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The RMSE in each class of a `spread_reliability`, against the class's spread.
+
+        The variance is multiplied by (n+1)/n, so that the diagonal is the aim at any size.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        return calibration.spread_reliability(self._data, ax)
+
+    def scorecard(self, *, ax: "Axes | None" = None) -> "Axes":
+        """A `compare` result, with a row for each variable, region and level, by lead.
+
+        Cells give the difference in the row's units, and a triangle where it is significant. The
+        colour is the difference in standard errors, which variables of any units can share.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        """
+        return scorecard.scorecard(self._data, ax)
+
+
+class Figures(Methods[Data]):
+    @property
+    def plot(self) -> Plots:
+        """Figures of this result.
+
+        They are ``by_lead``, ``size_study``, ``map``, ``histogram``, ``spread_reliability`` and
+        ``scorecard``.
+        """
+        return Plots(self._data)

@@ -1,0 +1,160 @@
+"""What a result holds, and which of its parts one figure can show."""
+
+from collections.abc import Callable, Collection, Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, listing
+from xlogscore.fields import roles
+from xlogscore.fields.roles import Labelled
+from xlogscore.fields.statistics import Floats
+
+STATISTIC = "statistic"
+
+_UNITLESS = ("ratio", "share", "p_value", "count", "density_ratio", "significant", "rejected")
+_SIGNED = ("bias", "deficit", "unadjusted_difference", "fair_difference")
+_NEVER_LEADS = (
+    STATISTIC, "term", "rank", "bin", "region", "ensemble_size", "threshold", "quantile",
+)  # fmt: skip
+
+
+def count_of(data: xr.Dataset, name: Hashable) -> xr.DataArray | None:
+    """The number of points that the command line writes beside each variable."""
+    return data.data_vars.get(f"{name}_count")
+
+
+def restored(field: xr.DataArray) -> xr.DataArray:
+    """Undo the prefix that lets several diagnostics' ``statistic`` and ``bin`` share a file."""
+    names = {
+        dim: plain
+        for dim in map(str, (*field.dims, *field.coords))
+        for plain in (STATISTIC, "bin")
+        if dim.endswith(f"_{plain}")
+        and str(field.name).endswith(dim.removesuffix(f"_{plain}"))
+        and plain not in field.dims
+    }
+    return field.drop_vars(names.values(), errors="ignore").rename(names) if names else field
+
+
+def _doubtful_levels(data: Labelled) -> list[Hashable]:
+    """Variables share a Dataset's scalar coordinates, so gusts could be titled 850 hPa."""
+    level = roles.level(data)
+    vertical = [
+        name
+        for name, variable in data.coords.variables.items()
+        if name in (level, "surface", "meanSea") or "positive" in variable.attrs
+    ]
+    return [name for name in vertical if len(vertical) > 1 and not roles.dims_of(data, name)]
+
+
+def fields_of(data: Labelled) -> list[xr.DataArray]:
+    """The numeric variables, without their counts."""
+    data = data.drop_vars(_doubtful_levels(data))
+    if isinstance(data, xr.DataArray):
+        found = [data]
+    else:
+        counts = {f"{name}_count" for name in data.data_vars}
+        found = [field for name, field in data.data_vars.items() if name not in counts]
+    return [restored(field) for field in found if field.dtype.kind in "biuf"]
+
+
+def fitting(data: Labelled, fits: Callable[[xr.DataArray], bool], need: str) -> list[xr.DataArray]:
+    """The variables that suit a figure. ``need`` says what those are, and how to get one."""
+    found = [field for field in fields_of(data) if fits(field)]
+    if not found:
+        raise DataError(f"{need} The dimensions here are {listing(data.dims)}.")
+    if empty := [dim for field in found for dim, size in field.sizes.items() if not size]:
+        raise DataError(f"There is nothing to draw: {empty[0]!r} is empty. Check the selection.")
+    return found
+
+
+def statistics(field: xr.DataArray) -> list[str]:
+    """The labels along ``statistic``, or the one that was selected."""
+    if STATISTIC not in field.coords:
+        return []
+    return [str(label) for label in np.atleast_1d(field[STATISTIC].values)]
+
+
+def has(field: xr.DataArray, *names: str) -> bool:
+    """Whether all these lie along ``statistic``."""
+    return STATISTIC in field.dims and set(names) <= set(statistics(field))
+
+
+def has_interval(field: xr.DataArray) -> bool:
+    return has(field, "mean", "lower", "upper")
+
+
+def floats(field: xr.DataArray, statistic: str | None = None) -> Floats:
+    """The values, or those of one statistic. Infinite ones become NaN, as no axis holds them."""
+    values = np.asarray((field.sel({STATISTIC: statistic}) if statistic else field).values, float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def units_of(field: xr.DataArray) -> str:
+    """The units, which are empty for pure numbers."""
+    units, names = str(field.attrs.get("units", "")), statistics(field)
+    return "" if units == "1" or (names and set(names) <= set(_UNITLESS)) else units
+
+
+def is_comparison(field: xr.DataArray) -> bool:
+    """Whether this comes from ``compare``."""
+    is_named = str(field.attrs.get("long_name")).endswith("minus the reference's")
+    return is_named or has(field, "mean", "reference")
+
+
+def is_difference(field: xr.DataArray) -> bool:
+    """Whether zero parts better from worse, or too high from too low."""
+    names, score = set(statistics(field)), str(field.attrs.get("score"))
+    if names and not has_interval(field) and not names <= {"mean", "lower", "upper"}:
+        return names <= set(_SIGNED)
+    return is_comparison(field) or score.endswith("skill") or score == "dependence"
+
+
+def significant(field: xr.DataArray) -> Floats:
+    """1 where a comparison's test rejects a difference of zero, 0 where not, NaN if untested."""
+    if has(field, "significant"):
+        return floats(field, "significant")
+    p_value = floats(field, "p_value")
+    return np.where(np.isnan(p_value), np.nan, p_value < 1 - confidence(field))
+
+
+def confidence(field: xr.DataArray) -> float:
+    return float(field.attrs.get("confidence", 0.95))
+
+
+def lead_dim(field: xr.DataArray) -> str | None:
+    """The lead's dimension or, failing that, the only numbered one that has no other role.
+
+    A lead that was known only by its valid times loses them when the starts are averaged over.
+    """
+    named = roles.dims_of(field, roles.time_roles(field).lead)
+    if found := roles.lead_dim(field):
+        return found
+    taken = {*_NEVER_LEADS, *roles.space_dims(field), *roles.member_candidates(field)}
+    taken |= {str(roles.start_dim(field)), *roles.dims_of(field, roles.level(field))}
+    if roles.time_roles(field).lead is None:
+        named = tuple(str(d) for d in field.dims if d in field.coords)
+    free = [dim for dim in named if dim not in taken and field[dim].dtype.kind in "iufm"]
+    return free[0] if len(free) == 1 else None
+
+
+def squeezed(field: xr.DataArray, kept: Collection[Hashable]) -> xr.DataArray:
+    """Without the dimensions of length 1, besides those ``kept``."""
+    return field.squeeze([d for d, size in field.sizes.items() if size == 1 and d not in kept])
+
+
+def selection(dims: Sequence[Hashable]) -> str:
+    """A call that removes these dimensions, for an error message."""
+    if all(str(dim).isidentifier() for dim in dims):
+        return f".isel({', '.join(f'{dim}=0' for dim in dims)})"
+    return f".isel({dict.fromkeys(dims, 0)})"
+
+
+def computed(fields: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """In memory, by one pass over whatever they share."""
+    if all(field.chunks is None for field in fields):
+        return [field.compute() for field in fields]
+    from dask.base import compute
+
+    return list(compute(*fields))

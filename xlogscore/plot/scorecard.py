@@ -1,0 +1,153 @@
+"""A comparison by variable, level, region and lead."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from xlogscore.errors import DataError, listing
+from xlogscore.fields.roles import Labelled
+from xlogscore.fields.statistics import Floats
+from xlogscore.plot import canvas, results, wording
+from xlogscore.plot.results import STATISTIC, floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS = 120
+_MOST_COLUMNS = 100
+_MOST_NUMBERED_COLUMNS = 12
+_FULL_COLOUR = 8
+
+
+def is_scorecard(field: xr.DataArray) -> bool:
+    return results.is_comparison(field) and results.has(field, "mean", "standard_error", "p_value")
+
+
+def _row_dims(field: xr.DataArray) -> list[str]:
+    dims = [str(dim) for dim in field.dims if dim not in (STATISTIC, results.lead_dim(field))]
+    return sorted(dims, key=lambda dim: dim != "region")
+
+
+def _count_rows(field: xr.DataArray) -> int:
+    return math.prod(field.sizes[dim] for dim in _row_dims(field))
+
+
+def _columns(field: xr.DataArray) -> list[str]:
+    lead = results.lead_dim(field)
+    return [""] if lead is None else wording.labels(field, lead)
+
+
+def _all_columns(fields: Sequence[xr.DataArray]) -> list[str]:
+    return list(dict.fromkeys(column for field in fields for column in _columns(field)))
+
+
+def size(fields: Sequence[xr.DataArray]) -> tuple[float, float]:
+    """A figure size, in inches, at which every cell can be read."""
+    columns = len(_all_columns(fields))
+    width = 0.85 if columns <= _MOST_NUMBERED_COLUMNS else 0.22
+    return 4.6 + width * max(columns, 2), max(3.0, 1.4 + 0.26 * sum(map(_count_rows, fields)))
+
+
+def _row_names(field: xr.DataArray) -> list[str]:
+    units = results.units_of(field)
+    name = units if field.name is None else wording.with_units(str(field.name), units)
+    parts = [[name], *(wording.described(field, dim) for dim in _row_dims(field))]
+    return [", ".join(wording.shortened(p, 28) for p in row if p) for row in product(*parts)]
+
+
+def _cells(field: xr.DataArray, columns: Sequence[str]) -> Floats:
+    """The difference, its standard error and its significance, each by row and column."""
+    field = field.transpose(*_row_dims(field), ...)
+    parts = floats(field, "mean"), floats(field, "standard_error"), results.significant(field)
+    cells = np.full((len(parts), _count_rows(field), len(columns)), np.nan)
+    places = [columns.index(column) for column in _columns(field)]
+    cells[:, :, places] = np.reshape(parts, (*cells.shape[:2], -1))
+    return cells
+
+
+def fits(fields: Sequence[xr.DataArray]) -> bool:
+    """Whether one card of these can be read."""
+    return (
+        sum(map(_count_rows, fields)) <= _MOST_ROWS and len(_all_columns(fields)) <= _MOST_COLUMNS
+    )
+
+
+def _check_size(fields: Sequence[xr.DataArray]) -> None:
+    if not fits(fields):
+        rows, columns = sum(map(_count_rows, fields)), len(_all_columns(fields))
+        raise DataError(
+            f"The scorecard would have {rows:,} rows and {columns:,} leads; {_MOST_ROWS} and "
+            f"{_MOST_COLUMNS} can be read. Pass mean_over='space' to compare(), or select "
+            f"variables or from {listing(d for d in fields[0].dims if d != STATISTIC)}."
+        )
+
+
+def _write(ax: "Axes", mean: Floats, significant: Floats, shade: Floats) -> None:
+    is_numbered = mean.shape[1] <= _MOST_NUMBERED_COLUMNS
+    for (row, column), value in np.ndenumerate(mean):
+        is_marked = significant[row, column] == 1
+        mark = ("▼" if value < 0 else "▲") if is_marked else ""
+        digits = f"{value:+,.0f}" if 100 <= abs(value) < 1e6 else f"{value:+.3g}"
+        digits = digits.replace("-", "\N{MINUS SIGN}")
+        text = "n/a" if np.isnan(value) else f"{mark} {digits}".strip()
+        if text := text if is_numbered else mark:
+            colour = "white" if abs(shade[row, column]) > 0.65 * _FULL_COLOUR else "black"
+            cell = ax.text(column, row, text, ha="center", va="center", size=8, color=colour)
+            cell.set_in_layout(False)
+
+
+def pieces(field: xr.DataArray) -> list[xr.DataArray]:
+    """A variable in parts that each fit on a card. There are none if it has too many leads."""
+    dim = next((dim for dim in _row_dims(field) if field.sizes[dim] > 1), None)
+    if fits([field]) or dim is None:
+        return [field] if fits([field]) else []
+    half = field.sizes[dim] // 2
+    return pieces(field.isel({dim: slice(half)})) + pieces(field.isel({dim: slice(half, None)}))
+
+
+def scorecard(data: Labelled, ax: "Axes | None") -> "Axes":
+    need = "A scorecard draws the result of compare(reference), with all its statistics."
+    return draw_card(results.fitting(data, is_scorecard, need), ax)
+
+
+def draw_card(fields: Sequence[xr.DataArray], ax: "Axes | None") -> "Axes":
+    """Cells hold differences in their own units. Colours, in standard errors, have none."""
+    _check_size(fields)
+    canvas.check_matplotlib()
+    fields = results.computed(fields)
+    columns, names = _all_columns(fields), [name for f in fields for name in _row_names(f)]
+    mean, error, significant = np.concatenate([_cells(f, columns) for f in fields], axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shade = np.where(mean == 0, 0, mean / error).clip(-_FULL_COLOUR, _FULL_COLOUR)
+
+    ax = canvas.axes(ax, size(fields))
+    ax.set_facecolor(canvas.MISSING)
+    x, y = np.arange(len(columns) + 1) - 0.5, np.arange(len(names) + 1) - 0.5
+    cells = ax.pcolormesh(x, y, shade, cmap=canvas.DIVERGING, edgecolors="white", linewidth=0.5)
+    cells.set_clim(-_FULL_COLOUR, _FULL_COLOUR)
+    _write(ax, mean, significant, shade)
+    for edge in np.cumsum([_count_rows(field) for field in fields])[:-1]:
+        ax.axhline(edge - 0.5, color="black", linewidth=1)
+    turn = 0 if len(columns) <= _MOST_NUMBERED_COLUMNS else 90
+    ax.set_xticks(range(len(columns)), map(canvas.literal, columns), size=9, rotation=turn)
+    ax.set_yticks(range(len(names)), map(canvas.literal, names), size=9)
+    ax.set_ylim(y[-1], y[0])
+    ax.tick_params(length=0)
+    bar = ax.figure.colorbar(cells, ax=ax, extend="both", aspect=max(20, 1.5 * len(names)))
+    bar.set_ticks(range(-_FULL_COLOUR, _FULL_COLOUR + 1, 4))
+    bar.set_label("difference in standard errors", size=9)
+
+    first = fields[0]
+    lead = next((wording.heading(f, d) for f in fields if (d := results.lead_dim(f))), "")
+    titles = {str(field.attrs.get("long_name", "")) for field in fields}
+    title = (len(titles) == 1 and titles.pop()) or "score minus the reference's"
+    title += f", {where}" if (where := wording.subject(first, is_named=False)) else ""
+    canvas.annotate(ax, title, "", "")
+    adjusted = ", adjusted for false discoveries" * ("false_discovery_over" in first.attrs)
+    key = f"▼ better, ▲ worse: significant at {100 * results.confidence(first):g}%{adjusted}"
+    ax.set_xlabel(canvas.literal(f"{lead}\n{wording.wrapped(key, 44)}".strip()), size=9)
+    return ax
