@@ -85,7 +85,7 @@ def by_lead(data: Labelled, dim: str | None, difference: bool | None, ax: "Axes 
 
     first, title = lines.fields[0], lines.title
     if results.has_interval(first):
-        level = f"{100 * results.confidence(first):g}% " if "confidence" in first.attrs else ""
+        level = wording.confidence_text(first, "{} ")
         title = f"{title}, with {level}intervals" if title else f"With {level}intervals"
     _lead_ticks(ax, shown)
     ax.grid(axis="y", alpha=0.3)

@@ -126,7 +126,7 @@ def draw_map(data: Labelled, difference: bool | None, ax: "Axes | None") -> "Axe
         size = float(np.clip(4000 / marked.size, 0.4, 8))
         dots = x[thinned][marked], y[thinned][marked]
         ax.scatter(*dots, size, "black", edgecolors="white", linewidths=size**0.5 / 8, **placed)
-        title += f"{title and '; '}dots: significant at {100 * results.confidence(field):g}%"
+        title += f"{title and '; '}dots: significant{wording.confidence_text(field, ' at {}')}"
     if not is_projected:
         _graticule(ax, y)
     # An inset follows the map's own height, whatever its shape.

@@ -30,7 +30,7 @@ small { font-weight: 400; color: #555; }
 .words td:last-child { overflow-wrap: anywhere; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .55rem; text-align: right; vertical-align: top; }
-th { border-bottom: 1px solid #555; }
+th { border-bottom: 1px solid #555; white-space: normal; vertical-align: bottom; }
 tr:nth-child(even) { background: #f3f3f3; }
 .label { text-align: left; }
 """

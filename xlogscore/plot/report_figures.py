@@ -42,7 +42,8 @@ class Kind(NamedTuple):
 
 _SCORECARD = Kind(
     "Scorecard",
-    "Forecast minus reference: below zero, the forecast is better.",
+    "Below zero, the forecast is better than the reference. Intervals are never adjusted for "
+    "false discoveries, so one can exclude zero where the verdict is unclear.",
     scorecard.draw_card,
 )
 _SIZE_STUDY = Kind(
@@ -52,7 +53,10 @@ _SIZE_STUDY = Kind(
 )
 _BY_LEAD = Kind("By lead", "", partial(curves.by_lead, dim=None, difference=None))
 _MAP = Kind(
-    "Maps", "Grey areas have no value.", partial(maps.draw_map, difference=None), (5.6, 3.3)
+    "Maps",
+    "Each map has its own scale. Grey areas have no value.",
+    partial(maps.draw_map, difference=None),
+    (5.6, 3.3),
 )
 _HISTOGRAM = Kind("Histograms", "Those of a reliable ensemble are flat.", calibration.histogram)
 _SPREAD = Kind(

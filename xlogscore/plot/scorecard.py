@@ -148,6 +148,6 @@ def draw_card(fields: Sequence[xr.DataArray], ax: "Axes | None") -> "Axes":
     title += f", {where}" if (where := wording.subject(first, is_named=False)) else ""
     canvas.annotate(ax, title, "", "")
     adjusted = ", adjusted for false discoveries" * ("false_discovery_over" in first.attrs)
-    key = f"▼ better, ▲ worse: significant at {100 * results.confidence(first):g}%{adjusted}"
+    key = f"▼ better, ▲ worse: significant{wording.confidence_text(first, ' at {}')}{adjusted}"
     ax.set_xlabel(canvas.literal(f"{lead}\n{wording.wrapped(key, 44)}".strip()), size=9)
     return ax

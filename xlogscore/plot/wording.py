@@ -9,7 +9,7 @@ import xarray as xr
 
 from xlogscore.fields import calendars, roles
 from xlogscore.fields.statistics import Floats
-from xlogscore.plot.results import STATISTIC, statistics, units_of
+from xlogscore.plot.results import STATISTIC, confidence, statistics, units_of
 
 SECONDS_IN = {"minutes": 60, "hours": 3600, "days": 86400}
 _SYMBOLS = {"minutes": "min", "hours": "h", "days": "d"}
@@ -116,13 +116,18 @@ def subject(field: xr.DataArray, *, is_named: bool = True) -> str:
     """The variable, and everything that has been selected from it."""
     parts = [str(field.name)] if is_named and field.name is not None else []
     start, lead, valid = roles.time_roles(field)
-    implied = (STATISTIC, valid if start and lead else None)
+    implied = (STATISTIC, "surface", "meanSea", valid if start and lead else None)
     for name, variable in field.coords.variables.items():
         if not variable.dims and name not in implied and "grid_mapping_name" not in variable.attrs:
             parts += described(field, name)
     if "region" in field.attrs and "region" not in field.coords:
         parts.append(str(field.attrs["region"]))
     return ", ".join(parts)
+
+
+def confidence_text(field: xr.DataArray, form: str) -> str:
+    """The confidence level put into ``form``. Empty if the result does not give it."""
+    return form.format(f"{100 * confidence(field):g}%") if "confidence" in field.attrs else ""
 
 
 def with_units(text: str, units: str) -> str:
