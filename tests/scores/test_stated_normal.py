@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scoringrules
 import xarray as xr
+import xskillscore
 from scipy import integrate, stats
 
 from tests import obvious
@@ -66,10 +67,11 @@ def test_impossible_distribution_is_refused_or_degenerate(profile):
             assert scores.gaussian(obs, vector="level", **options).isnull().all()
 
 
-def test_normal_crps_equals_scoringrules_and_the_absolute_error_without_spread(profile):
+def test_normal_crps_equals_the_peers_and_the_absolute_error_without_spread(profile):
     mean, obs, _ = profile
     wanted = scoringrules.crps_normal(obs.values, mean.values, 1.7)
-    np.testing.assert_allclose(mean.logscore.crps(obs, std=1.7), wanted, atol=1e-9)
+    for peer in (wanted, xskillscore.crps_gaussian(obs, mean, 1.7, dim=[])):
+        np.testing.assert_allclose(mean.logscore.crps(obs, std=1.7), peer, atol=1e-9)
     np.testing.assert_allclose(mean.logscore.crps(obs, std=0), abs(obs - mean), atol=1e-12)
 
 

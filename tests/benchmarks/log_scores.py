@@ -1,0 +1,133 @@
+"""The fair log score against its peers, and in less convenient layouts."""
+
+from functools import partial
+
+import numpy as np
+import scoringrules
+from scipy.special import digamma
+
+import xlogscore
+from tests.benchmarks.timing import Row, best, ensemble, fastest
+
+
+def numpy_scalar(x, y):
+    mean = x.mean(axis=0)
+    deviations = x - mean
+    variance = np.einsum("m...,m...->...", deviations, deviations) / (len(x) - 1)
+    return np.log(variance) + (y - mean) ** 2 / variance
+
+
+def numpy_vector(x, y):
+    """Cholesky with whole fields as its entries, which beats batched linear algebra at small p."""
+    mean, p = x.mean(axis=0), x.shape[2]
+    deviations, factor, errors, total = x - mean, {}, [], 0
+    for i in range(p):
+        for j in range(i + 1):
+            entry = np.einsum("m...,m...->...", deviations[:, :, i], deviations[:, :, j]) / (
+                len(x) - 1
+            )
+            entry -= sum(factor[i, k] * factor[j, k] for k in range(j))
+            factor[i, j] = np.sqrt(entry) if i == j else entry / factor[j, j]
+        error = y[:, i] - mean[:, i] - sum(factor[i, k] * errors[k] for k in range(i))
+        errors.append(error / factor[i, i])
+        total = total + 2 * np.log(factor[i, i]) + errors[i] ** 2
+    return total
+
+
+def numpy_linalg(x, y):
+    mean = x.mean(axis=0)
+    deviations = np.ascontiguousarray((x - mean).transpose(1, 3, 4, 2, 0))
+    covariance = deviations @ deviations.swapaxes(-1, -2) / (len(x) - 1)
+    error = np.moveaxis(y - mean, 1, -1)
+    solved = np.linalg.solve(covariance, error[..., None])[..., 0]
+    return np.linalg.slogdet(covariance)[1] + (error * solved).sum(axis=-1)
+
+
+def against_peers(n, fields, p, target):
+    """The peers give log det S + Q, which is a little less work than the fair score."""
+    forecast, obs = ensemble(n, fields, p)
+    x, y, vector = forecast.values, obs.values, "level" if p else None
+    wanted = 2 * forecast.logscore.unadjusted(obs, vector=vector).values - (p or 1) * np.log(
+        2 * np.pi
+    )
+    if p:
+        peers = {"numpy, batched linalg": partial(numpy_linalg, x, y)}
+        arrays = np.moveaxis(y, 1, -1), x.transpose(1, 3, 4, 0, 2)
+        score = partial(scoringrules.dssmv_ensemble, *arrays)
+    else:
+        peers = {"numpy": partial(numpy_scalar, x, y)}
+        score = partial(scoringrules.dssuv_ensemble, y, x, m_axis=0)
+    for backend in ("numpy", "numba"):
+        peers[f"scoringrules, {backend}"] = partial(score, backend=backend)
+    if p:  # This back end fails on float32 vectors. It is not charged for the conversion.
+        arrays = (np.ascontiguousarray(array, float) for array in arrays)
+        peers["scoringrules, numba"] = partial(
+            scoringrules.dssmv_ensemble, *arrays, backend="numba"
+        )
+    ours, one_pass = best(lambda: forecast.logscore.fair(obs, vector=vector)), best(x.max)
+    case = f"fair, p = {p or 1}, {n} members"
+    name, theirs = fastest(peers, wanted)
+    if p:
+        unrolled = fastest({"numpy, unrolled Cholesky": partial(numpy_vector, x, y)}, wanted)
+        yield Row(case, name, ours, theirs, target, one_pass)
+        yield Row(case, unrolled[0], ours, unrolled[1], target, one_pass)
+    else:
+        yield Row(case, name, ours, theirs, target, one_pass)
+        yield Row(case, "x.max()", ours, one_pass, -2)
+
+
+def layouts():
+    forecast, obs = ensemble(50, 30)
+    last = forecast.transpose(..., "number")
+    gaps = np.random.default_rng(1).random(forecast.shape, np.float32) >= 0.05
+    for case, data in {
+        "members last": last.copy(data=np.ascontiguousarray(last.values)),
+        "float64": forecast.astype(float),
+        "5% missing members": forecast.where(gaps),
+    }.items():
+        ours, plain = (best(partial(each.logscore.fair, obs)) for each in (data, forecast))
+        yield Row(
+            f"fair, {case}", "float32, members first", ours, plain, -2.5, best(data.values.max)
+        )
+
+
+def stencil():
+    (field, truth), (vectors, obs) = ensemble(50, 4), ensemble(50, 4, 9)
+    ours = best(lambda: field.logscore.fair(truth, vector=xlogscore.Stencil((3, 3), km=1000)))
+    yield Row(
+        "fair, 3x3 stencil",
+        "ready-made p = 9",
+        ours,
+        best(lambda: vectors.logscore.fair(obs, vector="level")),
+        -2,
+    )
+
+
+def small_call():
+    forecast, obs = (
+        each.squeeze("field")
+        for each in ensemble(50, 1, grid={"lat": np.arange(10.0), "lon": np.arange(10.0)})
+    )
+    n = 50
+    constant = np.log(2 * np.pi) - digamma((n - 1) / 2) + np.log((n - 1) / 2) - 1 / n
+
+    def by_hand():
+        variance = forecast.var("number", ddof=1)
+        distance = (obs - forecast.mean("number")) ** 2 / variance
+        return (np.log(variance) + distance * ((n - 3) / (n - 1)) + constant) / 2
+
+    name, theirs = fastest({"xarray expression": by_hand}, forecast.logscore.fair(obs).values)
+    yield Row("fair, 100 points", name, best(lambda: forecast.logscore.fair(obs)), theirs, -3)
+
+
+def rows():
+    for n, fields, p, target in [
+        (50, 30, None, 5),
+        (50, 15, 2, 12),
+        (50, 8, 4, 12),
+        (100, 2, 12, 12),
+    ]:
+        yield from against_peers(n, fields, p, target)
+    yield from layouts()
+    yield from stencil()
+    yield from small_call()

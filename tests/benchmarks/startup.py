@@ -1,0 +1,41 @@
+"""What the import and the first score cost in a new process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from tests.benchmarks.timing import Row
+
+PROGRAM = """
+from time import perf_counter as now
+start = now()
+import xarray as xr
+with_xarray = now()
+import xlogscore
+imported = now()
+import numpy as np
+x = xr.DataArray(np.random.default_rng(0).normal(size=(51, 100)), dims=("number", "case"))
+forecast, obs = x[1:], x[0]
+ready = now()
+forecast.logscore.fair(obs)
+print(with_xarray - start, imported - with_xarray, now() - ready)
+"""
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+
+        def run(cache):
+            environment["NUMBA_CACHE_DIR"] = os.path.join(folder, cache)
+            printed = subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment)
+            return [float(word) for word in printed.split()]
+
+        run("warm")
+        xarray, package, warm = map(min, zip(*(run("warm") for _ in range(7)), strict=True))
+        cold = min(run(f"cold {k}")[2] for k in range(2))
+    yield Row("import, on top of xarray", "import xarray", package, xarray, -0.25)
+    yield Row("first score, warm cache", "1 s", warm, 1, -1)
+    yield Row("first score, no cache", "8 s", cold, 8, -1)

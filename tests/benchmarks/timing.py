@@ -1,0 +1,53 @@
+"""Timing, and simulated data laid out as in files: float32, members first, grid last."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+GRID = {"lat": np.linspace(90, -90, 121), "lon": np.arange(240) * 1.5}
+
+
+class Row(NamedTuple):
+    """A line of the table. ``target`` is a least speed-up or, if negative, a most slow-down."""
+
+    case: str
+    peer: str
+    ours: float
+    theirs: float
+    target: float | None = None
+    one_pass: float | None = None
+
+
+def best(function, seconds=1.5, most=200):
+    """The shortest of repeated calls, after one to compile and warm up."""
+    function()
+    times = []
+    while len(times) < 2 or (sum(times) < seconds and len(times) < most):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def fastest(peers, wanted, tolerance=2e-3):
+    """The name and time of the fastest peer. All must give our numbers, to float32 accuracy."""
+    first = {}
+    for name, function in peers.items():
+        start = time.perf_counter()
+        values = np.reshape(function(), wanted.shape)
+        first[name] = time.perf_counter() - start
+        np.testing.assert_allclose(values, wanted, rtol=tolerance, atol=tolerance, err_msg=name)
+    # Compiling explains a few seconds of a first call at most.
+    close = [name for name in peers if first[name] < 2 * min(first.values()) + 4]
+    times = {name: best(peers[name]) for name in close}
+    return min(times.items(), key=lambda item: item[1])
+
+
+def ensemble(n, fields, p=None, grid=GRID):
+    sizes = {"number": n + 1, "field": fields, **({"level": p} if p else {})}
+    shape = (*sizes.values(), *map(len, grid.values()))
+    values = np.random.default_rng(0).standard_normal(shape, np.float32)
+    both = xr.DataArray(values, grid, (*sizes, *grid))
+    return both[1:], both[0]
