@@ -12,6 +12,7 @@ from xlogscore.errors import DataError, FileError, UsageError, require
 
 _LOOPBACK = "127.0.0.1"
 _THREADS_PER_BATCH = 4
+_LEAVE_INTERRUPTS_TO_THE_PARENT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ def in_threads() -> AbstractContextManager[Any]:
     return dask.config.set(scheduler=dask.threaded.get)
 
 
+def _is_not_a_dropped_wait(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
+
+
 def _connect(distributed: Any, address: str) -> Any:
     try:
         return distributed.Client(address)
@@ -64,6 +69,8 @@ def computer(workers: int | None, scheduler: str | None) -> Iterator[Computer]:
     distributed = require("distributed", "distributed")
     from xlogscore.cli.worker_warnings import WorkerWarnings
 
+    # When a run is cut short, each result that is still awaited would be logged with a traceback.
+    logging.getLogger("asyncio").addFilter(_is_not_a_dropped_wait)
     with ExitStack() as stack:
         if scheduler is None:
             cluster = distributed.LocalCluster(
@@ -74,6 +81,7 @@ def computer(workers: int | None, scheduler: str | None) -> Iterator[Computer]:
                 # With no dashboard the scheduler still serves HTTP, by default on all interfaces.
                 scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False},
                 silence_logs=logging.CRITICAL,
+                preload=[_LEAVE_INTERRUPTS_TO_THE_PARENT],
             )
             scheduler = stack.enter_context(cluster).scheduler_address
         client = stack.enter_context(_connect(distributed, scheduler))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xlogscore.cli import parsing, selection
@@ -190,8 +191,15 @@ def _settings(files: Files, options: Options, names: Sequence[Hashable]) -> dict
 
 
 def _selected(case: Case, masks: selection.Masks) -> Case:
+    picks: dict[str, Any] = {}
+    for dim, mask in masks.items():
+        if not (at := np.flatnonzero(mask)).size:
+            raise DataError("No forecast has both these --starts and these --leads. Choose others.")
+        # A slice keeps the chunks as they are, where a list of positions would copy them.
+        picks[dim] = slice(at[0], at[-1] + 1) if at[-1] - at[0] < at.size else at
+
     def cut(fields: tuple[xr.DataArray, ...]) -> tuple[xr.DataArray, ...]:
-        return tuple(field.isel(masks, missing_dims="ignore") for field in fields)
+        return tuple(field.isel(picks, missing_dims="ignore") for field in fields)
 
     return replace(case, forecasts=cut(case.forecasts), observations=cut(case.observations))
 

@@ -103,9 +103,16 @@ def run(
     planner: Callable[[Files], Plan], options: Options, sources: Sequence[str], command: str
 ) -> Iterator[Outcome]:
     """Carry out a plan. Large results are read from the checkpoint, which lasts for the block."""
+    import dask
+
     _check(options, sources)
     notes = Notes()
-    with terminal.diverting_warnings(notes.add), _checkpoint(options) as checkpoint:
+    with (
+        # Batches are cut from the graph, which therefore has to consist of plain tasks.
+        dask.config.set({"array.rechunk.method": "tasks"}),
+        terminal.diverting_warnings(notes.add),
+        _checkpoint(options) as checkpoint,
+    ):
         with ExitStack() as stack:
             workers = None
             while True:
