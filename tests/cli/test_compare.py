@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tests.cli.archives import AREAS, Archive, pointwise, save
+from tests.cli.archives import AREAS, Archive, by_lead, pointwise, save
 
 
 @pytest.fixture
@@ -93,3 +93,17 @@ def test_doubtful_comparison_is_flagged(cli, systems, tmp_path, option, status, 
     done = cli(*arguments(tmp_path, systems[0], systems[1].forecast), option)
     assert done.status == status
     assert message in done.err
+
+
+def test_each_variable_keeps_its_own_thresholds(saved, systems, tmp_path):
+    first, second = systems
+    data = {"a": first.forecast, "b": second.forecast, "an": first.analysis}
+    a, b, obs = (save(each.assign(u=each.t * 2), tmp_path / name) for name, each in data.items())
+    thresholds = "--threshold=t=281,279", "--threshold=u=560,562"
+    found = saved("compare", a, b, "--obs", obs, "--score=brier:actual", *thresholds)
+    errors = ((first.members > 281).mean(axis=0) - (first.truth > 281)) ** 2
+    for name, own, other in (("t", 281, 562), ("u", 562, 281)):
+        scores, counts = found[f"{name}_brier_actual"], found[f"{name}_brier_actual_count"]
+        assert_allclose(scores.sel(statistic="forecast", threshold=own), by_lead(errors))
+        assert counts.sel(threshold=[own, other]).values.tolist() == [[144, 0]] * 2
+        assert scores.ensemble_size == 12

@@ -129,8 +129,12 @@ def _entries(
 
     entries = []
     for item in items:
-        own = tested[item.name].reindex(statistic=list(_STATISTICS))
-        parts = {"forecast": means[0][item.name], "reference": means[1][item.name]}
+        # A Dataset gives each variable the thresholds of all the others too.
+        field = item.forecast.field
+        labels = {dim: field[dim].values for dim in ("threshold",) if dim in field.dims}
+        own, mine, theirs = (each[item.name].sel(labels) for each in (tested, *means))
+        own = own.reindex(statistic=list(_STATISTICS))
+        parts = {"forecast": mine, "reference": theirs}
         parts |= dict(zip(_STATISTICS, apart(own), strict=True))
         p_value = parts["p_value"]
         parts["significant"] = (p_value < 1 - options.confidence).where(p_value.notnull())

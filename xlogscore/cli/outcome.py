@@ -52,7 +52,11 @@ class Outcome:
                 count.rename(f"{name}_count"),
             ]
         notes = {"comment": "\n".join(map(terminal.printable, self.notes))} if self.notes else {}
-        return collect(xr.Dataset(), variables).assign_attrs({**self.provenance, **notes})
+        joined = collect(xr.Dataset(), variables)
+        for count in variables[1::2]:
+            if joined[count.name].dtype != count.dtype:  # Padded for another variable's thresholds.
+                joined[count.name] = joined[count.name].fillna(0).astype(count.dtype)
+        return joined.assign_attrs({**self.provenance, **notes})
 
 
 def check_printable(rows: int, options: Options) -> None:

@@ -21,6 +21,10 @@ _FLAGS = {
         r"Give --lead-units days \1"
     ),
     r"'space', 'start', or \.\.\. for all": "space, start, lead, level, all or none",
+    r"Select the member that stands for the truth, as in \S+\)": (
+        "Name the observed variable with --obs-var, or give files with one member"
+    ),
+    r"Add it, or give the region as a boolean mask": "Leave out --region",
     r"size='actual'": "the size actual, as in --score crps:actual",
     r"variables=": "--var",
     r"member_dim=": "--member-dim",
