@@ -5,9 +5,9 @@ from xlogscore.kernels import elementary, tiles
 from xlogscore.kernels.compiler import Call, Compiled, kernel
 
 
-def run(compiled, values, outputs):
+def run(compiled, values, outputs, form="raw"):
     members = [tiles.Operand(values, 1)]
-    call = Call(compiled, (1,) * outputs)
+    call = Call(compiled, (1,) * outputs, form=form)
     return tiles.run(call, members, [], [], size=values.shape[1], skipna=True, threads=1).values
 
 
@@ -18,7 +18,6 @@ def log_and_decay(x, y, n, table, work, out):
 
 @kernel
 def in_order(x, y, n, table, work, out):
-    elementary.sort(x[0])
     for k in range(len(out)):
         out[k] = x[0, k]
 
@@ -36,7 +35,7 @@ def test_vector_log_and_exp_equal_numpy(rng):
 def test_network_sorts_any_number_of_members_with_missing_ones_last(rng, n):
     values = rng.normal(size=(200, n)).round(1)
     values[::7, n // 2] = np.nan
-    np.testing.assert_array_equal(run(in_order, values, n), np.sort(values))
+    np.testing.assert_array_equal(run(in_order, values, n, "sorted"), np.sort(values))
 
 
 def test_kernel_compiles_without_a_cache_if_none_can_be_written():

@@ -17,7 +17,7 @@ def _intervals(case: Case) -> xr.DataArray:
     from xlogscore.kernels.hersbach import hersbach
 
     parts = 3 + 2 * (case.n + 1)
-    return case.run(Call(hersbach, (1,) * parts), {_PART: range(parts)})
+    return case.run(Call(hersbach, (1,) * parts, form="sorted"), {_PART: range(parts)})
 
 
 def _climatological_crps(weights: Floats, observed: Floats) -> Floats:

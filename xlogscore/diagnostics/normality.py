@@ -31,7 +31,7 @@ def _henze_zirkler(case: Case, least: int) -> tuple[xr.DataArray, xr.DataArray]:
     b = null.smoothing(possible_sizes(case.n), case.p)
     rows = b, (1 + b) ** (-case.p / 2), (1 + 2 * b) ** (-case.p / 2)
     call = fitting_call(henze_zirkler, case, [least] * 2, rows)
-    call = replace(call, work=(case.n + call.work[0], case.p))
+    call = replace(call, work=(case.n + call.work[0], case.p), form="raw")
     value, n = apart(case.run(call, {"statistic": range(2)}))
     return value, elementwise(partial(null.henze_zirkler_deviate, p=case.p), value, n)
 
@@ -47,7 +47,7 @@ def _shapiro_wilk(case: Case, least: int) -> tuple[xr.DataArray, xr.DataArray]:
     rows = np.zeros((case.n // 2, case.n + 1))
     for size in range(least, case.n + 1):
         rows[: size // 2, size] = null.shapiro_wilk_weights(size)
-    call = fitting_call(shapiro_wilk, case, [least] * 2, rows)
+    call = replace(fitting_call(shapiro_wilk, case, [least] * 2, rows), form="sorted")
     value, n = apart(case.run(call, {"statistic": range(2)}))
     return value, elementwise(null.shapiro_wilk_deviate, value, n)
 

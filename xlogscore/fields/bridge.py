@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -77,24 +78,53 @@ class Task:
         return values
 
 
+def _on_whole_blocks(task: Task, *nested: Any) -> NDArray[np.float64]:
+    blocks = []
+    for block in nested:
+        while isinstance(block, list):
+            (block,) = block
+        blocks.append(block)
+    return task(*blocks)
+
+
+def _blockwise(task: Task, outputs: Sequence[int], *arrays: Any) -> Any:
+    """As ``dask="parallelized"``, which would copy every block to "join" its one core chunk."""
+    import dask.array
+
+    inner = [core + len(outputs) - 1 for core in task.cores]
+    points = [array.ndim - core for array, core in zip(arrays, inner, strict=True)]
+    shared = [f"point {k}" for k in range(max(points))]
+    new = {f"result {k}": size for k, size in enumerate(outputs)}
+    arguments: list[Any] = []
+    for which, (array, axes, core) in enumerate(zip(arrays, points, inner, strict=True)):
+        own = [f"core {which} {k}" for k in range(core)]
+        arguments += [array, (*shared[len(shared) - axes :], *own)]
+    return dask.array.blockwise(
+        partial(_on_whole_blocks, task),
+        (*shared, *new),
+        *arguments,
+        new_axes=new,
+        concatenate=False,
+        token=task.call.kernel.function.__name__,
+        meta=np.empty((0,) * (len(shared) + len(new))),
+    )
+
+
 def _apply(
     task: Task, inputs: Sequence[Input], chunks: Chunks | None, grid: Mapping[str, int]
 ) -> xr.Variable:
     arrays = [each.array for each in inputs]
     if chunks is not None:
-        arrays = [
-            rechunk(array, {d: c for d, c in chunks.items() if d not in grid}) for array in arrays
-        ]
+        outer = {dim: sizes for dim, sizes in chunks.items() if dim not in grid}
+        arrays = [rechunk(array, outer) for array in arrays]
     # A band of a stencil has fewer rows than it reads, so its rows need a name of their own.
     outputs = {f"result {dim}": size for dim, size in grid.items()} | {RESULTS: task.outputs}
     result: xr.Variable = xr.apply_ufunc(
-        task,
+        task if chunks is None else partial(_blockwise, task, list(outputs.values())),
         *arrays,
         input_core_dims=[[*each.core, *grid] for each in inputs],
         output_core_dims=[list(outputs)],
-        dask="parallelized",
-        output_dtypes=[np.float64],
-        dask_gufunc_kwargs={"output_sizes": outputs},
+        dask="allowed",
         keep_attrs=False,
     )
     result.dims = (*result.dims[: -len(outputs)], *grid, RESULTS)

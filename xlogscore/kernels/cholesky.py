@@ -6,68 +6,67 @@ from collections.abc import Sequence
 import numpy as np
 
 from xlogscore.kernels.compiler import Table, inlined
-from xlogscore.kernels.elementary import log, or_zero
+from xlogscore.kernels.elementary import log
 from xlogscore.kernels.lanes import Lanes, LanesArray, lanes, sqrt, where
+from xlogscore.kernels.shifting import ORIGIN, SQUARES, SUMS, TOTAL
 
 _EPSILON = float(np.finfo(np.float64).eps)
 ARITHMETIC_NOISE = 256 * _EPSILON
 """The share of a variance that rounding in the sums and the factorisation can leave in a pivot."""
 
-# After the p rows of the matrix, the work space holds these vectors.
-MEAN, NOISE, ERROR = -1, -2, -3
+# Below the p rows of the matrix, these vectors take the places of the sums that they are made of.
+MEAN, ERROR, NOISE = ORIGIN, TOTAL, SQUARES
 
 
 def work_shape(p: int) -> tuple[int, int]:
-    return p + 3, p
+    return p + SUMS, p
 
 
-def component_rows(
-    precision: Sequence[float], size: int, min_spread: Sequence[float]
-) -> list[Table]:
+def component_rows(precision: Sequence[float], min_spread: Sequence[float]) -> list[Table]:
     """The first two rows of the table of any kernel that calls `fit`.
 
-    A stored value is off by up to half its precision, and a mean of ``size`` values by up to
-    ``size`` roundings. A variance no larger than that is not spread.
+    A stored value is off by up to half its precision. A variance no larger is not spread.
     """
-    resolution = np.maximum(np.divide(precision, 2), size * _EPSILON)
-    return [resolution**2, np.square(min_spread)]
+    return [np.square(precision) / 4, np.square(min_spread)]
+
+
+@inlined
+def _products(x: LanesArray, work: LanesArray) -> None:
+    """The sums of products below the diagonal, in blocks of 2 by 2 that reuse each load."""
+    p, size = x.shape
+    for i in range(0, p, 2):
+        below = min(i + 1, p - 1)
+        for j in range(0, i, 2):
+            a = b = c = d = lanes(0)
+            for k in range(size):
+                a += x[i, k] * x[j, k]
+                b += x[i, k] * x[j + 1, k]
+                c += x[below, k] * x[j, k]
+                d += x[below, k] * x[j + 1, k]
+            work[i, j], work[i, j + 1], work[below, j], work[below, j + 1] = a, b, c, d
+        if below > i:
+            a = lanes(0)
+            for k in range(size):
+                a += x[below, k] * x[i, k]
+            work[below, i] = a
 
 
 @inlined
 def fit(x: LanesArray, n: Lanes, table: Table, work: LanesArray) -> None:
-    """Put the mean, the lower triangle of the covariance and its rounding noise into ``work``.
-
-    ``x`` is left centred, with zeros for missing members.
-    """
-    p, size = x.shape
-    per_degree = 1 / (n - 1)
-    for i in range(p):
-        total = lanes(0)
-        for k in range(size):
-            total += or_zero(x[i, k])
-        mean = total / n
-
-        total = lanes(0)
-        for k in range(size):
-            deviation = or_zero(x[i, k] - mean)
-            x[i, k] = deviation
-            total += deviation * deviation
-        variance = total * per_degree
-        noise = table[0, i] * (mean * mean + variance) + ARITHMETIC_NOISE * variance
+    """From shifted members: the mean, the covariance's lower triangle and its rounding noise."""
+    _products(x, work)
+    per_member, per_degree = 1 / n, 1 / (n - 1)
+    for i in range(len(x)):
+        offset, squares = work[TOTAL, i] * per_member, work[SQUARES, i]
+        for j in range(i):
+            work[i, j] = (work[i, j] - offset * work[TOTAL, j]) * per_degree
+        mean, variance = work[ORIGIN, i] + offset, (squares - offset * work[TOTAL, i]) * per_degree
+        noise = table[0, i] * (mean * mean + variance) + ARITHMETIC_NOISE * squares * per_degree
 
         least = table[1, i]
         floored = variance < least
         work[i, i], work[MEAN, i] = where(floored, least, variance), mean
         work[NOISE, i] = where(floored, 0, noise)
-
-        # Two covariances at a time read row i half as often.
-        for j in range(0, i, 2):
-            other = min(j + 1, i - 1)
-            total, second = lanes(0), lanes(0)
-            for k in range(size):
-                total += x[i, k] * x[j, k]
-                second += x[i, k] * x[other, k]
-            work[i, j], work[i, other] = total * per_degree, second * per_degree
 
 
 @inlined

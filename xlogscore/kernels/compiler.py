@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
@@ -18,6 +18,7 @@ from xlogscore.kernels.lanes import LANES, lanes_array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Table: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
 
 # Kernels allocate nothing, so numba's reference counting is switched off.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -105,6 +106,8 @@ class Call:
     """For each result, the fewest members with which it exists."""
     table: Table = field(default_factory=lambda: np.empty((0, 0)))
     work: tuple[int, int] = (0, 0)
+    form: Literal["raw", "sorted", "shifted"] = "raw"
+    """How the kernel wants its members: see `sorting` and `shifting`."""
 
 
 def stack_rows(*rows: Any) -> Table:

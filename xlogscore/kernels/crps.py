@@ -1,7 +1,7 @@
 """The continuous ranked probability score of an ensemble, from its sorted members."""
 
 from xlogscore.kernels.compiler import Table, kernel
-from xlogscore.kernels.elementary import by_size, sort
+from xlogscore.kernels.elementary import by_size
 from xlogscore.kernels.lanes import Lanes, LanesArray, lanes, maximum, minimum, where
 
 
@@ -11,7 +11,6 @@ def crps(
 ) -> None:
     """Two bounds follow the observation. Table: each result's weight of the pair sum, by size."""
     members, lower, upper = x[0], y[1], y[2]
-    sort(members)
     observed = minimum(maximum(y[0], lower), upper)
     errors, pairs = lanes(0), lanes(0)
     for k in range(len(members)):

@@ -5,14 +5,12 @@ import math
 from xlogscore.kernels.compiler import Table, inlined
 from xlogscore.kernels.lanes import (
     Lanes,
-    LanesArray,
     Mask,
     exponent,
     first,
     floor,
     how_many,
     lanes,
-    maximum,
     minimum,
     power_of_two,
     where,
@@ -67,39 +65,3 @@ def by_size(row: Table, n: Lanes) -> Lanes:
     if how_many(n != first(n)) == 0:
         return lanes(row[int(first(n))])
     return take(row, n)
-
-
-@inlined
-def centre(members: LanesArray, n: Lanes) -> Lanes:
-    """Subtract the mean, leaving missing members NaN, and return it."""
-    total = lanes(0)
-    for k in range(len(members)):
-        total += or_zero(members[k])
-    mean = total / n
-    for k in range(len(members)):
-        members[k] -= mean
-    return mean
-
-
-@inlined
-def sort(members: LanesArray) -> None:
-    """Sort each point's members, missing ones last as infinity, by merge exchange (Batcher 1968).
-
-    The order of comparisons does not depend on the data, so all points move in step.
-    """
-    size = len(members)
-    for k in range(size):
-        members[k] = minimum(members[k], math.inf)
-    top = 1
-    while 2 * top < size:
-        top *= 2
-    run = top
-    while run:
-        merge, side, gap = top, 0, run
-        while gap:
-            for block in range(side, size - gap, 2 * run):
-                for k in range(block, min(block + run, size - gap)):
-                    low, high = members[k], members[k + gap]
-                    members[k], members[k + gap] = minimum(low, high), maximum(high, low)
-            merge, side, gap = merge // 2, run, merge - run
-        run //= 2

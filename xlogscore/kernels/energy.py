@@ -21,11 +21,14 @@ def energy(
         for i in range(p):
             squared += x[i, k] * x[i, k]
         errors += or_zero(sqrt(squared))
-        for other in range(k):
-            squared = lanes(0)
+    # Two members at a time share the loads of the others.
+    for k in range(size % 2, size, 2):
+        for other in range(k + 1):
+            squared, next_squared = lanes(0), lanes(0)
             for i in range(p):
-                gap = x[i, k] - x[i, other]
+                gap, next_gap = x[i, k] - x[i, other], x[i, k + 1] - x[i, other]
                 squared += gap * gap
-            pairs += or_zero(sqrt(squared))
+                next_squared += next_gap * next_gap
+            pairs += or_zero(sqrt(squared)) + or_zero(sqrt(next_squared))
     for k in range(len(out)):
         out[k] = errors / n - by_size(table[k], n) * pairs

@@ -4,6 +4,7 @@ from xlogscore.kernels.cholesky import factor, fit
 from xlogscore.kernels.compiler import Table, kernel
 from xlogscore.kernels.elementary import by_size, decay
 from xlogscore.kernels.lanes import Lanes, LanesArray, lanes, where
+from xlogscore.kernels.shifting import TOTAL, shift
 
 
 @kernel
@@ -18,11 +19,13 @@ def henze_zirkler(
     present, matrix = work[:size, 0], work[size:]
     for k in range(size):
         present[k] = where(x[0, k] == x[0, k], 1, 0)
+    shift(x, matrix)
     fit(x, n, table, matrix)
     factor(matrix)
     for i in range(p):
+        offset = matrix[TOTAL, i] / n
         for k in range(size):
-            whitened = x[i, k]
+            whitened = x[i, k] - offset
             for j in range(i):
                 whitened -= matrix[i, j] * x[j, k]
             x[i, k] = whitened * matrix[i, i]

@@ -1,7 +1,6 @@
-"""The pointwise terms of the decomposition of the CRPS by Hersbach (2000)."""
+"""The pointwise terms of the decomposition of the CRPS (Hersbach 2000), on sorted members."""
 
 from xlogscore.kernels.compiler import Table, kernel
-from xlogscore.kernels.elementary import sort
 from xlogscore.kernels.lanes import Lanes, LanesArray, floor, lanes, maximum, minimum, where
 from xlogscore.kernels.memory import take
 
@@ -16,7 +15,6 @@ def hersbach(
     """
     members, observed, size = x[0], y[0], x.shape[1]
     alpha, beta = out[3 : size + 4], out[size + 4 :]
-    sort(members)
     lowest, highest = members[0], take(members, maximum(n - 1, 0))
     alpha[0], beta[0] = lanes(0), maximum(lowest - observed, 0)
     alpha[size], beta[size] = maximum(observed - highest, 0), lanes(0)

@@ -20,9 +20,16 @@ from xlogscore.kernels.lanes import (
     lanes_array,
 )
 
+GROUP = 8
+"""How many neighbouring numbers `load_transposed` reads at each point."""
+
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
+
+
+def _addresses(builder: Any, base: Any, offsets: Any) -> list[Any]:
+    return [builder.add(base, builder.load(builder.gep(offsets, [I64(k)]))) for k in range(WIDTH)]
 
 
 def _widened(builder: Any, vector: Any) -> Any:
@@ -68,15 +75,40 @@ def load_scattered(typing: Any, dtype: Any, address: Any, offsets: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element = context.get_value_type(dtype.instance_type).as_pointer()
-        table = _data(context, builder, offsets, values[2])
-        addresses = [
-            builder.add(values[1], builder.load(builder.gep(table, [I64(lane)])))
-            for lane in range(WIDTH)
-        ]
+        addresses = _addresses(builder, values[1], _data(context, builder, offsets, values[2]))
         numbers = [builder.load(builder.inttoptr(a, element), align=1) for a in addresses]
         return _widened(builder, assemble(builder, numbers))
 
     return LANES(dtype, types.int64, offsets), emit
+
+
+def _shuffle(builder: Any, pair: list[Any], positions: range) -> Any:
+    return builder.shuffle_vector(*pair, ir.VectorType(I32, len(positions))(list(positions)))
+
+
+@intrinsic
+def load_transposed(typing: Any, dtype: Any, address: Any, offsets: Any, rows: Any) -> Any:
+    """`load_scattered` for `GROUP` addresses that follow each other, into as many rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        group = ir.VectorType(context.get_value_type(dtype.instance_type), GROUP).as_pointer()
+        addresses = _addresses(builder, values[1], _data(context, builder, offsets, values[2]))
+        parts = [builder.load(builder.inttoptr(a, group), align=1) for a in addresses]
+        while len(parts) > GROUP:
+            joined = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, parts[k : k + 2], joined) for k in range(0, len(parts), 2)]
+        # Each round of parting even from odd positions settles one bit of the row's number.
+        for _ in range(GROUP.bit_length() - 1):
+            parts = [
+                _shuffle(builder, parts[k : k + 2], range(odd, 2 * WIDTH, 2))
+                for odd in (0, 1)
+                for k in range(0, GROUP, 2)
+            ]
+        target = _data(context, builder, rows, values[3])
+        for r, part in enumerate(parts):
+            builder.store(_widened(builder, part), builder.gep(target, [I64(r)]), align=1)
+
+    return types.void(dtype, types.int64, offsets, rows), emit
 
 
 @intrinsic
@@ -102,7 +134,7 @@ def prefetch(typing: Any, address: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
-        read, second_level, data = I32(0), I32(2), I32(1)
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, second_level, data)
+        read, first_level, data = I32(0), I32(3), I32(1)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, first_level, data)
 
     return types.void(types.int64), emit

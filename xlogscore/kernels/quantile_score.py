@@ -1,7 +1,7 @@
-"""Quantile scores of an ensemble."""
+"""Quantile scores of an ensemble, from its sorted members."""
 
 from xlogscore.kernels.compiler import Table, kernel
-from xlogscore.kernels.elementary import by_size, sort
+from xlogscore.kernels.elementary import by_size
 from xlogscore.kernels.lanes import Lanes, LanesArray, floor, where
 from xlogscore.kernels.memory import take
 
@@ -11,7 +11,6 @@ def quantile_score(
     x: LanesArray, y: LanesArray, n: Lanes, table: Table, work: LanesArray, out: LanesArray
 ) -> None:
     """Table: the levels, then for each its position among the sorted members, by size."""
-    sort(x[0])
     for k in range(len(out)):
         position = by_size(table[1 + k], n)
         below, above = take(x[0], floor(position)), take(x[0], -floor(-position))

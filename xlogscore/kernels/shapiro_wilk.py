@@ -1,12 +1,13 @@
-"""The test statistic for normality of Shapiro and Wilk (1965)."""
+"""The test statistic for normality of Shapiro and Wilk (1965), from sorted members."""
 
 import math
 
 from xlogscore.kernels.cholesky import factor, fit
 from xlogscore.kernels.compiler import Table, kernel
-from xlogscore.kernels.elementary import by_size, sort
+from xlogscore.kernels.elementary import by_size
 from xlogscore.kernels.lanes import Lanes, LanesArray, lanes, maximum, where
 from xlogscore.kernels.memory import take
+from xlogscore.kernels.shifting import shift
 
 
 @kernel
@@ -15,13 +16,13 @@ def shapiro_wilk(
 ) -> None:
     """Results: W and the size. Table: `component_rows`, then the k-th range's weight by size."""
     members = x[0]
-    sort(members)
     total = lanes(0)
     for k in range(len(members) // 2):
         width = take(members, maximum(n - 1 - k, 0)) - members[k]
         total += where(n > 2 * k + 1, by_size(table[2 + k], n) * width, 0)
     for k in range(len(members)):
         members[k] = where(n > k, members[k], math.nan)
+    shift(x, work)
     fit(x, n, table, work)
     squares = work[0, 0] * (n - 1)
     log_det = factor(work)

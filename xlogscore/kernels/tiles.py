@@ -11,9 +11,11 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from xlogscore.kernels.compiler import Call, Table
+from xlogscore.kernels.compiler import Call, Integers, Table
 from xlogscore.kernels.lanes import WIDTH
-from xlogscore.kernels.tile_loop import NOWHERE, Integers, score_tiles
+from xlogscore.kernels.reading import NOWHERE
+from xlogscore.kernels.sorting import BLOCK, network
+from xlogscore.kernels.tile_loop import FORMS, score_tiles
 
 # Below this many numbers, starting a thread takes longer than it saves.
 _NUMBERS_PER_THREAD = 500_000
@@ -97,13 +99,15 @@ def _merge_axes(
     return sizes, [list(row) for row in zip(*columns, strict=True)]
 
 
-def _describe(operands: Sequence[Operand], shape: Sequence[int]) -> tuple[Integers, ...]:
+def _describe(
+    operands: Sequence[Operand], members: int, shape: Sequence[int]
+) -> tuple[Integers, ...]:
     """The shape, sources, addresses and places by which `score_tiles` finds every number."""
     stencil = any(operand.picks is not None for operand in operands)
     sizes, strides = _merge_axes(shape, [_strides(o, len(shape)) for o in operands], stencil)
     sources, addresses, row = [], [], 0
     places: list[Integers] = []
-    for operand, steps in zip(operands, strides, strict=True):
+    for index, (operand, steps) in enumerate(zip(operands, strides, strict=True)):
         array = operand.array
         starts = np.array([array.ctypes.data])
         for axis in range(operand.axes, operand.axes + operand.core):
@@ -120,6 +124,9 @@ def _describe(operands: Sequence[Operand], shape: Sequence[int]) -> tuple[Intege
             sources.append([row, row + len(starts), array.itemsize, place_row, *steps])
             addresses.append(starts)
             row += len(starts)
+        if index == members - 1:  # Spare rows, with which sorting fills its last block.
+            addresses.append(np.zeros(BLOCK, np.int64))
+            row += BLOCK
     return (
         np.array(sizes, np.int64),
         np.array(sources, np.int64),
@@ -154,18 +161,19 @@ def run(
     if not points:
         return Outcome(np.empty((*shape, 1 if status else outputs)), 0)
 
-    layout = _describe(operands, shape)
+    layout = _describe(operands, len(members), shape)
     member_rows, all_rows = sum(operand.rows for operand in members), len(layout[2])
     tiles = -(-points // WIDTH)
     results = np.empty((outputs, tiles, WIDTH))
     statuses = np.empty((tiles if status else 0, WIDTH))
     address, loop = call.kernel.code.address, score_tiles.code
-    settings = (sum(operand.rows for operand in observed), skipna)
+    settings = FORMS[call.form], sum(operand.rows for operand in observed), skipna
+    pairs = network(size if call.form == "sorted" else 1)
 
     def score(begin: int, end: int) -> int:
         tile = _scratch(all_rows)
-        parts = tile[:member_rows].reshape(-1, size, WIDTH), tile[member_rows:]
-        integers = *layout, np.array(call.least, np.int64), np.empty(WIDTH, np.int64)
+        parts = tile[:member_rows].reshape(-1, size, WIDTH), tile[member_rows + BLOCK :]
+        integers = *layout, np.array(call.least, np.int64), pairs, np.empty(WIDTH, np.int64)
         floats = call.table, tile, *parts, _scratch(*call.work), _scratch(outputs)
         return int(loop(address, begin, end, *settings, *integers, *floats, results, statuses))
 

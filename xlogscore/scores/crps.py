@@ -67,7 +67,8 @@ def crps(
     title, least = sizes.title("CRPS"), least_for_pairs(sizes)
     case.need_scalar("The CRPS")
     case.need_members(max(least), f"The {title}", "Use size='actual'.")
-    call = Call(kernel, tuple(least), stack_rows(*(pair_weights(case.n, n) for n in sizes.targets)))
+    table = stack_rows(*(pair_weights(case.n, n) for n in sizes.targets))
+    call = Call(kernel, tuple(least), table, form="sorted")
     result = case.run(call, sizes.axes(case.n), given=bounds(case, lower, upper))
     result.attrs = crps_attrs(case, title, lower, upper, adjusted_to=sizes.label)
     return result

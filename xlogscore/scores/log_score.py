@@ -92,8 +92,8 @@ def fitting_call(
     from xlogscore.kernels.cholesky import component_rows, work_shape
     from xlogscore.kernels.compiler import Call, stack_rows
 
-    table = stack_rows(*component_rows(case.precision, case.n, floors(case, min_spread)), *rows)
-    return Call(kernel, tuple(least), table, work_shape(case.p))
+    table = stack_rows(*component_rows(case.precision, floors(case, min_spread)), *rows)
+    return Call(kernel, tuple(least), table, work_shape(case.p), "shifted")
 
 
 def linear_call(case: Case, least: Sequence[int], factors: Any, min_spread: MinSpread) -> Call:

@@ -21,6 +21,7 @@ def moments(case: Case, least: int = 1) -> Moments:
     """NaN at points with fewer than ``least`` members."""
     from xlogscore.kernels.compiler import Call
     from xlogscore.kernels.moments import mean_and_variance
+    from xlogscore.kernels.shifting import SUMS
 
-    call = Call(mean_and_variance, (least, max(least, 2), least))
+    call = Call(mean_and_variance, (least, max(least, 2), least), work=(SUMS, 1), form="shifted")
     return Moments(*apart(case.run(call, {"moment": range(3)}), "moment"))

@@ -32,7 +32,8 @@ def quantile_score(
 
     n = np.arange(case.n + 1)
     positions = np.outer(levels, n - 1) if method == "linear" else np.ceil(np.outer(levels, n)) - 1
-    call = Call(kernel, (1,) * len(levels), stack_rows(levels, *np.maximum(positions, 0)))
+    table = stack_rows(levels, *np.maximum(positions, 0))
+    call = Call(kernel, (1,) * len(levels), table, form="sorted")
     result = case.run(call, {"quantile": levels} if np.ndim(quantile) else {})
     result.attrs = case.describe(
         "quantile", "quantile score", case.units, quantile=span(levels), quantile_method=method
