@@ -5,22 +5,19 @@ import re
 import sys
 from importlib import import_module, metadata
 
-from tests.benchmarks.timing import Row
-
 GROUPS = ("log_scores", "companions", "regression", "startup")
 PACKAGES = ("scoringrules", "scores", "xskillscore", "pingouin", "scipy", "numpy", "xarray")
 
 
 def cells(row):
     package = next((name for name in PACKAGES if name in re.findall(r"\w+", row.peer)), None)
-    ratio, target = f"{row.theirs / row.ours:.1f}x faster", ""
-    if row.target is None:
-        ratio = ratio if row.ours < row.theirs else f"{row.ours / row.theirs:.2f}x the time"
-    elif row.target > 0:
-        target = f"at least {row.target:g}x: {'met' if row.theirs >= row.target * row.ours else 'MISSED'}"
-    else:
-        ratio = f"{row.ours / row.theirs:.2f}x the time"
-        target = f"at most {-row.target:g}x: {'met' if row.ours <= -row.target * row.theirs else 'MISSED'}"
+    speed_up, target = row.theirs / row.ours, ""
+    is_gain = row.target > 0 if row.target else speed_up > 1
+    ratio = f"{speed_up:.1f}x faster" if is_gain else f"{1 / speed_up:.2f}x the time"
+    if row.target:
+        is_met = speed_up >= row.target if is_gain else 1 / speed_up <= -row.target
+        bound = f"at {'least' if is_gain else 'most'} {abs(row.target):g}x"
+        target = f"{bound}: {'met' if is_met else 'missed'}"
     return (
         row.case,
         f"{row.ours * 1e3:.1f}",
@@ -38,7 +35,7 @@ def main(groups):
     print("|---|--:|---|---|---|---|--:|")
     for group in groups:
         for row in import_module(f"tests.benchmarks.{group}").rows():
-            print("|", " | ".join(cells(Row(*row))), "|", flush=True)
+            print("|", " | ".join(cells(row)), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import scores
 import scoringrules
 import xskillscore
 
-from tests.benchmarks.timing import GRID, Row, best, ensemble, fastest
+from tests.benchmarks.timing import GRID, Row, ensemble, fastest, race
 
 
 def crps():
@@ -28,16 +28,13 @@ def crps():
     )
     ours = partial(forecast.logscore.crps, obs, size="actual")
     name, theirs = fastest(peers, ours().values)
-    yield Row("CRPS, 50 members", name, best(ours), theirs, 10, best(x.max))
+    times = race(ours, theirs, x.max)
+    yield Row("CRPS, 50 members", name, *times[:2], 10, times[2])
 
     large, truth = ensemble(1000, 1)
     growth = 1000 * np.log(1000) / (50 * np.log(50)) * truth.size / obs.size
-    yield Row(
-        "CRPS, 1,000 members",
-        "50 members, scaled by n log n",
-        best(partial(large.logscore.crps, truth)),
-        best(ours) * growth,
-    )
+    many, few = race(partial(large.logscore.crps, truth), ours, budget=3)
+    yield Row("CRPS, 1,000 members", "50 members, scaled by n log n", many, few * growth)
 
 
 def energy():
@@ -51,7 +48,8 @@ def energy():
     }
     ours = partial(forecast.logscore.energy, obs, vector="level")
     name, theirs = fastest(peers, ours().values)
-    yield Row("energy, p = 4, 50 members", name, best(ours), theirs, 50, best(forecast.values.max))
+    times = race(ours, theirs, forecast.values.max)
+    yield Row("energy, p = 4, 50 members", name, *times[:2], 50, times[2])
 
 
 def henze_zirkler():
@@ -60,7 +58,7 @@ def henze_zirkler():
     ours = partial(forecast.logscore.normality, vector="level")
     peers = {"pingouin": lambda: [pingouin.multivariate_normality(x).hz for x in samples]}
     name, theirs = fastest(peers, ours().sel(statistic="value").values)
-    yield Row("Henze-Zirkler, p = 4, 100 members", name, best(ours), theirs, 20)
+    yield Row("Henze-Zirkler, p = 4, 100 members", name, *race(ours, theirs), 20)
 
 
 def rows():

@@ -7,7 +7,7 @@ import scoringrules
 from scipy.special import digamma
 
 import xlogscore
-from tests.benchmarks.timing import Row, best, ensemble, fastest
+from tests.benchmarks.timing import Row, ensemble, fastest, race
 
 
 def numpy_scalar(x, y):
@@ -64,15 +64,15 @@ def against_peers(n, fields, p, target):
         peers["scoringrules, numba"] = partial(
             scoringrules.dssmv_ensemble, *arrays, backend="numba"
         )
-    ours, one_pass = best(lambda: forecast.logscore.fair(obs, vector=vector)), best(x.max)
-    case = f"fair, p = {p or 1}, {n} members"
-    name, theirs = fastest(peers, wanted)
+    rivals = dict([fastest(peers, wanted)])
     if p:
-        unrolled = fastest({"numpy, unrolled Cholesky": partial(numpy_vector, x, y)}, wanted)
+        rivals.update([fastest({"numpy, unrolled Cholesky": partial(numpy_vector, x, y)}, wanted)])
+    score = partial(forecast.logscore.fair, obs, vector=vector)
+    ours, one_pass, *times = race(score, x.max, *rivals.values())
+    case = f"fair, p = {p or 1}, {n} members"
+    for name, theirs in zip(rivals, times, strict=True):
         yield Row(case, name, ours, theirs, target, one_pass)
-        yield Row(case, unrolled[0], ours, unrolled[1], target, one_pass)
-    else:
-        yield Row(case, name, ours, theirs, target, one_pass)
+    if not p:
         yield Row(case, "x.max()", ours, one_pass, -2)
 
 
@@ -85,22 +85,19 @@ def layouts():
         "float64": forecast.astype(float),
         "5% missing members": forecast.where(gaps),
     }.items():
-        ours, plain = (best(partial(each.logscore.fair, obs)) for each in (data, forecast))
-        yield Row(
-            f"fair, {case}", "float32, members first", ours, plain, -2.5, best(data.values.max)
-        )
+        scores = (partial(each.logscore.fair, obs) for each in (data, forecast))
+        ours, plain, one_pass = race(*scores, data.values.max, budget=3)
+        yield Row(f"fair, {case}", "float32, members first", ours, plain, -2.5, one_pass)
 
 
 def stencil():
     (field, truth), (vectors, obs) = ensemble(50, 4), ensemble(50, 4, 9)
-    ours = best(lambda: field.logscore.fair(truth, vector=xlogscore.Stencil((3, 3), km=1000)))
-    yield Row(
-        "fair, 3x3 stencil",
-        "ready-made p = 9",
-        ours,
-        best(lambda: vectors.logscore.fair(obs, vector="level")),
-        -2,
+    times = race(
+        partial(field.logscore.fair, truth, vector=xlogscore.Stencil((3, 3), km=1000)),
+        partial(vectors.logscore.fair, obs, vector="level"),
+        budget=3,
     )
+    yield Row("fair, 3x3 stencil", "ready-made p = 9", *times, -2)
 
 
 def small_call():
@@ -117,7 +114,7 @@ def small_call():
         return (np.log(variance) + distance * ((n - 3) / (n - 1)) + constant) / 2
 
     name, theirs = fastest({"xarray expression": by_hand}, forecast.logscore.fair(obs).values)
-    yield Row("fair, 100 points", name, best(lambda: forecast.logscore.fair(obs)), theirs, -3)
+    yield Row("fair, 100 points", name, *race(lambda: forecast.logscore.fair(obs), theirs), -3)
 
 
 def rows():

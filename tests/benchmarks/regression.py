@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import optimize
 
 import xlogscore  # noqa: F401 (registers .logscore)
+from tests.benchmarks.timing import Row
 
 POINTS, CASES, MEMBERS, SUBSAMPLE = 10_000, 365, 10, 250
 
@@ -79,19 +80,16 @@ def measure() -> list[tuple[str, str, float, float]]:
     return found
 
 
-def rows() -> list[tuple[str, str, float, float]]:
+def rows():
     """`measure` in a process of its own, with one BLAS thread.
 
     On a busy machine, BLAS threads slow scipy's small problems tenfold, which would flatter us.
     """
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    command = [sys.executable, __file__, "--measure"]
-    return list(map(tuple, json.loads(subprocess.check_output(command, env=os.environ | threads))))
+    command = [sys.executable, "-m", __name__]
+    measured = json.loads(subprocess.check_output(command, env=os.environ | threads))
+    return [Row(*row, target=30) for row in measured]
 
 
 if __name__ == "__main__":
-    if "--measure" in sys.argv:
-        print(json.dumps(measure()))
-    else:
-        for case, peer, ours, theirs in rows():
-            print(f"{case}: {ours:.2f} s, {peer}: {theirs:.1f} s ({theirs / ours:.0f}x)")
+    print(json.dumps(measure()))

@@ -20,19 +20,22 @@ class Row(NamedTuple):
     one_pass: float | None = None
 
 
-def best(function, seconds=1.5, most=200):
-    """The shortest of repeated calls, after one to compile and warm up."""
+def seconds(function):
+    start = time.perf_counter()
     function()
-    times = []
-    while len(times) < 2 or (sum(times) < seconds and len(times) < most):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return time.perf_counter() - start
+
+
+def race(*functions, budget=6):
+    """The shortest time of each. They take turns, so that a busy spell slows all alike."""
+    rounds = []
+    while len(rounds) < 4 or (np.sum(rounds) < budget and len(rounds) < 300):
+        rounds.append([seconds(function) for function in functions])
+    return np.min(rounds, axis=0)
 
 
 def fastest(peers, wanted, tolerance=2e-3):
-    """The name and time of the fastest peer. All must give our numbers, to float32 accuracy."""
+    """The name and function of the fastest peer. All must give our numbers, to float32 accuracy."""
     first = {}
     for name, function in peers.items():
         start = time.perf_counter()
@@ -41,8 +44,8 @@ def fastest(peers, wanted, tolerance=2e-3):
         np.testing.assert_allclose(values, wanted, rtol=tolerance, atol=tolerance, err_msg=name)
     # Compiling explains a few seconds of a first call at most.
     close = [name for name in peers if first[name] < 2 * min(first.values()) + 4]
-    times = {name: best(peers[name]) for name in close}
-    return min(times.items(), key=lambda item: item[1])
+    winner = min(close, key=lambda name: min(seconds(peers[name]) for _ in range(2)))
+    return winner, peers[winner]
 
 
 def ensemble(n, fields, p=None, grid=GRID):

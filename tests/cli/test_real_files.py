@@ -146,3 +146,19 @@ def test_every_file_can_be_inspected(cli, real_data):
         assert (done.status, done.err) == (0, "")
         assert f"Members: {sizes.pop(path.stem, '')}" in done.out
     assert not sizes
+
+
+def test_each_storm_variable_keeps_to_its_own_steps_and_level(cli, saved, storm):
+    done = cli(*storm)
+    assert [line[:4] for line in done.out.splitlines() if line[:1].isdigit()] == [
+        "72 h",
+        "78 h",
+        "84 h",
+        "78 h",
+    ]
+    assert not done.err
+    result = saved(*storm)
+    assert "isobaricInhPa" not in result.coords
+    assert result["z_fair"].attrs["isobaricInhPa"] == "850.0"
+    assert result["valid_time"].notnull().all()
+    assert "'z' has none of the chosen leads" in cli(*storm, "--leads", "72h").err

@@ -215,3 +215,16 @@ def test_undecoded_iri_starts_match_months_of_another_calendar():
 def test_time_without_dates_is_not_matched_on_its_name_alone():
     with pytest.raises(DataError, match="dates"):
         ensemble(time=[0, 1], step=days(1)).logscore.match(xr.DataArray([1.0, 2], {"time": [0, 1]}))
+
+
+def test_score_of_cfgribs_monthly_means_is_compared_in_the_right_month(rng):
+    starts = xr.date_range("2019-10-01", periods=6, freq="MS")
+    forecast = ensemble(time=starts).assign_coords(
+        step=30 * DAY, valid_time=("time", starts.shift(1))
+    )
+    forecast = forecast.copy(data=rng.normal(size=forecast.shape)).assign_attrs(
+        GRIB_dataType="fcmean"
+    )
+    score = forecast.logscore.crps(0 * monthly())
+    same = xr.DataArray(score.values, {"time": starts})
+    assert score.logscore.skill(same, kind="ratio") == 0

@@ -10,6 +10,7 @@ from xlogscore.cli.options import (
     LeadUnits,
     MemberDim,
     Overwrite,
+    Report,
     SkipBad,
     flag,
     with_options,
@@ -52,10 +53,11 @@ def _program(
 def demo(
     context: typer.Context,
     folder: Annotated[str | None, flag("PATH", "Keep the simulated files here.")] = None,
+    report: Report = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Score a simulated hindcast at several ensemble sizes."""
-    demonstration.demo(folder, overwrite, context.obj)
+    demonstration.demo(folder, report, overwrite, context.obj)
 
 
 @app.command()
@@ -83,7 +85,7 @@ def score(
     --score, --diagnostic and --region to get more from the same pass over the data.
     """
     with scoring.score(forecast, options, context.obj) as outcome:
-        deliver(outcome, options)
+        deliver(outcome, options, "Ensemble scores")
 
 
 @app.command()
@@ -100,4 +102,4 @@ def compare(
     both systems scored. The ensembles may differ in size. The starts are always the sample.
     """
     with comparing.compare(forecast, reference, options, context.obj) as outcome:
-        deliver(outcome, options, comparing.legend(options))
+        deliver(outcome, options, f"{forecast} against {reference}", comparing.legend(options))

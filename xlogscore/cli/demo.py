@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlogscore import tutorial
 from xlogscore.cli import tables, terminal
-from xlogscore.cli.outcome import Outcome
+from xlogscore.cli.outcome import Outcome, check_report, write_report
 from xlogscore.cli.scoring import ScoreOptions, score
 from xlogscore.cli.tables import Entry
 from xlogscore.errors import FileError
@@ -59,15 +59,18 @@ def _by_size(forecast: str, analysis: str, command: str) -> Outcome:
         for same in zip(*(outcome.entries for outcome in outcomes), strict=True)
     ]
     notes = ["The data are simulated.", *(note for outcome in outcomes for note in outcome.notes)]
-    return Outcome(entries, notes, outcomes[-1].provenance)
+    # The options and files of the last size alone would misdescribe the whole.
+    return Outcome(entries, notes, {k: outcomes[-1].provenance[k] for k in ("source", "history")})
 
 
-def demo(folder: str | None, overwrite: bool, command: str) -> Outcome:
+def demo(folder: str | None, report: str | None, overwrite: bool, command: str) -> None:
     """Simulate, write, score and print."""
+    check_report(report, overwrite)
     with ExitStack() as stack:
         place = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="xlogscore-"))
         forecast, analysis = _write(Path(os.path.expanduser(place)), overwrite)
         outcome = _by_size(forecast, analysis, command)
+    write_report(outcome, "Ensemble size in a simulated hindcast", report, overwrite)
     again = shlex.join(["xlogscore", "score", forecast, "--obs", analysis, "--members", "1-12"])
     terminal.show(
         [
@@ -82,4 +85,3 @@ def demo(folder: str | None, overwrite: bool, command: str) -> Outcome:
             f"Next: {again}" if folder else "Keep the files with: xlogscore demo --folder demo",
         ]
     )
-    return outcome

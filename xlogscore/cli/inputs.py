@@ -82,6 +82,8 @@ class Files:
         self.account: dict[str, list[Any]] = {}
         """By role and path: the size, the time of change and whether it was read."""
         self.paths: set[str] = set()
+        self.own: dict[str, Mapping[str, selection.Masks]] = {}
+        """By role and variable: the leads and levels that it has, where it lacks some."""
         self.closing = ExitStack()
         self._skip_bad, self._excluded = skip_bad, excluded
 
@@ -89,6 +91,7 @@ class Files:
         """A lazy Dataset. The arguments are those of `survey`."""
         data, found = survey(source, skip_bad=self._skip_bad, exclude=self._excluded, **arguments)
         self.closing.callback(data.close)
+        self.own[role] = found.own
         self.notes.add(*(f"{role.capitalize()}: {note}" for note in found.notes()))
         for file in found.files:
             self.paths.add(file.path)
@@ -190,11 +193,18 @@ def _settings(files: Files, options: Options, names: Sequence[Hashable]) -> dict
     return settings
 
 
-def _selected(case: Case, masks: selection.Masks) -> Case:
+def _selected(
+    case: Case, wanted: selection.Masks, own: Mapping[str, selection.Masks]
+) -> Case | None:
+    """The wanted part of what the case's variables have; None if that is nothing."""
+    masks = dict(wanted)
+    for forecast in case.forecasts:
+        for dim, mask in own.get(str(forecast.name), {}).items():
+            masks[dim] = masks.get(dim, True) & mask
     picks: dict[str, Any] = {}
     for dim, mask in masks.items():
         if not (at := np.flatnonzero(mask)).size:
-            raise DataError("No forecast has both these --starts and these --leads. Choose others.")
+            return None
         # A slice keeps the chunks as they are, where a list of positions would copy them.
         picks[dim] = slice(at[0], at[-1] + 1) if at[-1] - at[0] < at.size else at
 
@@ -202,6 +212,20 @@ def _selected(case: Case, masks: selection.Masks) -> Case:
         return tuple(field.isel(picks, missing_dims="ignore") for field in fields)
 
     return replace(case, forecasts=cut(case.forecasts), observations=cut(case.observations))
+
+
+def _on_own_levels(cases: Sequence[Case]) -> list[Case]:
+    """Without the scalar levels that belong to the other GRIB variables."""
+
+    def level_types(case: Case) -> set[str]:
+        return {forecast.attrs.get("GRIB_typeOfLevel", "") for forecast in case.forecasts}
+
+    def tidied(case: Case) -> Case:
+        others = set().union(*map(level_types, cases)) - level_types(case)
+        forecasts = (f.drop_vars(others - set(f.dims), errors="ignore") for f in case.forecasts)
+        return replace(case, forecasts=tuple(forecasts))
+
+    return list(map(tidied, cases))
 
 
 def open_system(
@@ -259,7 +283,15 @@ def open_system(
     masks = selection.leads(options.leads, data) if options.leads else {}
     for dim, mask in (selection.starts(options.starts, data) if options.starts else {}).items():
         masks[dim] = masks.get(dim, True) & mask
-    cases = [_selected(case, masks) for case in cases] if masks else cases
+    selected = {case.name: _selected(case, masks, files.own[role]) for case in cases}
+    cases = _on_own_levels([case for case in selected.values() if case is not None])
+    if not cases:
+        raise DataError(
+            f"There is no forecast of {listing(selected)} at these --starts and --leads, or none "
+            "that its components share. Choose others."
+        )
+    if empty := [name for name, case in selected.items() if case is None]:
+        files.notes.add(f"{listing(empty)} has none of the chosen leads, and is not scored.")
     return System(cases, [request.average(case) for case in cases], settings)
 
 

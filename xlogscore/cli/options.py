@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 import typer
@@ -27,9 +27,18 @@ MemberDim = Annotated[str | None, flag("NAME[,NAME]", "The member dimension, or 
 LeadUnits = Annotated[str | None, flag("UNIT", "The unit of leads that are plain numbers.")]
 SkipBad = Annotated[bool, switch("--skip-bad", "Leave out unreadable files, and list them.")]
 Overwrite = Annotated[bool, switch("--overwrite", "Replace existing output.")]
+Report = Annotated[str | None, flag("OUT.html", "Write one page with tables and figures.")]
 
 _FIELD = "[VAR=]NUMBER|FILE"
-_WITHOUT_EFFECT_ON_NUMBERS = ("output", "overwrite", "resume", "skip_bad", "workers", "scheduler")
+_WITHOUT_EFFECT_ON_NUMBERS = (
+    "output",
+    "report",
+    "overwrite",
+    "resume",
+    "skip_bad",
+    "workers",
+    "scheduler",
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,7 @@ class Options:
     output: Annotated[
         str | None, flag("OUT.nc|.csv|.zarr", "Save the result.", "--output", "-o")
     ] = None
+    report: Report = None
     overwrite: Overwrite = False
     resume: Annotated[bool, switch("--resume", "Continue the unfinished run of --output.")] = False
     skip_bad: SkipBad = False
@@ -89,11 +99,15 @@ class Options:
     scheduler: Annotated[str | None, flag("ADDRESS", "Compute on a running dask cluster.")] = None
 
     def deciding(self) -> dict[str, Any]:
-        """The values that decide the numbers, by flag. Input files are recorded on their own."""
+        """The values that decide the numbers, by flag. Input files are recorded on their own.
+
+        Defaults are left out, so that a new option does not outdate older checkpoints.
+        """
         return {
-            spelled(name): value
-            for name, value in asdict(self).items()
-            if name not in (*_WITHOUT_EFFECT_ON_NUMBERS, "obs") and value is not None
+            spelled(option.name): value
+            for option in fields(self)
+            if option.name not in (*_WITHOUT_EFFECT_ON_NUMBERS, "obs")
+            and (value := getattr(self, option.name)) != option.default
         }
 
 

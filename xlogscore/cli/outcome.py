@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -12,7 +13,10 @@ from xlogscore.cli.options import Options
 from xlogscore.cli.tables import Entry
 from xlogscore.errors import UsageError
 from xlogscore.fields.request import collect
+from xlogscore.io.destination import atomic_write, check_destination
+from xlogscore.io.labels import label_text
 from xlogscore.io.results import write_scores
+from xlogscore.plot import report
 
 MOST_ROWS = 1000
 MOST_PIPED_ROWS = 200_000
@@ -40,12 +44,16 @@ class Outcome:
     def result(self) -> xr.Dataset:
         """Everything in one Dataset, as it is saved."""
         variables = []
-        for entry in self.entries:
+        scalars = [{n for n, c in e.values.coords.items() if not c.ndim} for e in self.entries]
+        for entry, own_scalars in zip(self.entries, scalars, strict=True):
             name = f"{entry.variable}_{entry.label}"
             values = entry.values.assign_attrs(ancillary_variables=f"{name}_count")
             # Diagnostics label these dimensions differently, so they cannot share them.
             own = [] if entry.is_score else [d for d in ("statistic", "bin") if d in values.dims]
-            count = entry.count.copy(deep=False)
+            # In a Dataset, one variable's only level would seem to be that of all the others.
+            unshared = own_scalars - set.intersection(*scalars)
+            values.attrs |= {str(n): label_text(values[n].values[()]) for n in unshared}
+            values, count = (f.drop_vars(unshared, errors="ignore") for f in (values, entry.count))
             count.attrs = {"long_name": f"number of points in {name}", "units": "1"}
             variables += [
                 values.rename({dim: f"{entry.label}_{dim}" for dim in own}).rename(name),
@@ -61,20 +69,37 @@ class Outcome:
 
 def check_printable(rows: int, options: Options) -> None:
     """Refuse, before the work, a result that would be neither printed nor saved."""
-    if options.output is None and rows > (MOST_ROWS if sys.stdout.isatty() else MOST_PIPED_ROWS):
+    is_kept = options.output is not None or options.report is not None
+    if not is_kept and rows > (MOST_ROWS if sys.stdout.isatty() else MOST_PIPED_ROWS):
         raise UsageError(
             f"The table would have {rows:,} rows. Save it with -o scores.nc, or average over more "
             "with --mean-over."
         )
 
 
-def deliver(outcome: Outcome, options: Options, legend: Sequence[str] = ()) -> None:
+def check_report(path: str | None, overwrite: bool, inputs: Sequence[str] = ()) -> None:
+    """Refuse, before the work, a report that could not be drawn or written."""
+    if path is not None:
+        report.check_matplotlib()
+        check_destination(path, overwrite=overwrite, inputs=inputs, suffixes=(".html", ".htm"))
+
+
+def write_report(outcome: Outcome, title: str, path: str | None, overwrite: bool) -> None:
+    if path is not None:
+        text = report.page(title, outcome.result, outcome.notes)
+        with atomic_write(path, overwrite=overwrite) as temporary:
+            Path(temporary).write_text(text, encoding="utf-8")
+        terminal.tell(f"Wrote '{path}'.")
+
+
+def deliver(outcome: Outcome, options: Options, title: str, legend: Sequence[str] = ()) -> None:
     """Save first, since a closed pipe must not cost the result."""
     if options.output is not None:
         write_scores(outcome.result, options.output, overwrite=options.overwrite)
         terminal.tell(f"Wrote '{options.output}'.")
+    write_report(outcome, title, options.report, options.overwrite)
     rows = tables.count_rows((entry.variable, entry.values.sizes) for entry in outcome.entries)
-    if options.output is None or rows <= MOST_ROWS:
+    if not (options.output or options.report) or rows <= MOST_ROWS:
         terminal.show([*tables.lines(outcome.entries), *legend])
     else:
         terminal.tell(f"The table has {rows:,} rows, and is not printed.")

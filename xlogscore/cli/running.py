@@ -13,7 +13,7 @@ from xlogscore.cli.batches import Batches, Quantity, Result, advance, check_fits
 from xlogscore.cli.cluster import Computer, computer, in_threads
 from xlogscore.cli.inputs import Files, field_files
 from xlogscore.cli.options import Options
-from xlogscore.cli.outcome import Outcome, check_printable
+from xlogscore.cli.outcome import Outcome, check_printable, check_report
 from xlogscore.cli.tables import Entry
 from xlogscore.cli.terminal import Notes
 from xlogscore.errors import DataError, FileError, UsageError
@@ -37,6 +37,7 @@ def _check(options: Options, sources: Sequence[str]) -> None:
     if options.workers is not None and options.scheduler is not None:
         raise UsageError("--workers starts a cluster and --scheduler joins one. Give one of them.")
     inputs = [*sources, *(options.obs or ()), *field_files(options)]
+    check_report(options.report, options.overwrite, inputs)
     if options.output is not None:
         check_destination(options.output, overwrite=options.overwrite, inputs=inputs)
     elif options.resume:
@@ -123,7 +124,6 @@ def run(
                 check_printable(plan.rows, options)
                 check_fits(plan.quantities, plan.batches)
                 identity: Identity = {
-                    "releases": {"xlogscore": __version__},
                     "options": options.deciding(),
                     "input files": files.account,
                     "batches": {"dimension": plan.batches.dim, "edges": plan.batches.edges},

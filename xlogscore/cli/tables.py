@@ -12,11 +12,9 @@ from rich.cells import cell_len
 from xlogscore.cli.terminal import printable
 from xlogscore.io.labels import label_text
 from xlogscore.io.pieces import Array
+from xlogscore.plot.columns import Column, Style, across, numbers, row_dims, statistics
 
-_ACROSS = ("statistic", "term")
-"""Dimensions whose labels become columns."""
-
-Column = tuple[str, list[str]]
+_STYLE = Style(absent="-", whole=".0f", better="better", worse="worse")
 
 
 @dataclass(frozen=True)
@@ -30,16 +28,10 @@ class Entry:
     is_score: bool = True
 
 
-def _row_dims(sizes: Iterable[Hashable]) -> tuple[Hashable, ...]:
-    """Regions lead, because a reader compares leads within a region."""
-    dims = [dim for dim in sizes if dim not in _ACROSS]
-    return tuple(sorted(dims, key=lambda dim: dim != "region"))
-
-
 def count_rows(results: Iterable[tuple[Hashable, Mapping[Hashable, int]]]) -> int:
     """The length of the tables of results, each given by its variable and its sizes."""
     rows = {
-        (name, _row_dims(sizes)): math.prod(sizes[dim] for dim in _row_dims(sizes))
+        (name, row_dims(sizes)): math.prod(sizes[dim] for dim in row_dims(sizes))
         for name, sizes in results
     }
     return sum(rows.values())
@@ -57,13 +49,6 @@ def aligned(columns: Sequence[Column], left: int) -> Iterator[str]:
         ).rstrip()
 
 
-def _numbers(values: Array, *, are_whole: bool = False) -> list[str]:
-    """Four decimals; with an exponent where a column would show hardly a digit, or too many."""
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    form = ".0f" if are_whole else ".4e" if 0 < largest < 1e-3 or largest > 1e10 else ".4f"
-    return ["-" if value != value else format(value, form) for value in values.tolist()]
-
-
 def _flat(field: xr.DataArray, sizes: Mapping[Hashable, int]) -> Array:
     return np.asarray(field.variable.set_dims(sizes).transpose(*sizes).values, float).ravel()
 
@@ -76,29 +61,13 @@ def _labels(field: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[Column]:
     return [(str(dim), [row[at] for row in rows]) for at, dim in enumerate(sizes)]
 
 
-def _verdicts(values: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[str]:
-    mean, significant = (_flat(values.sel(statistic=s), sizes) for s in ("mean", "significant"))
-    verdicts = np.where(significant == 1, np.where(mean < 0, "better", "worse"), "unclear")
-    return list(np.where(np.isnan(significant), "-", verdicts))
-
-
 def _value_columns(entry: Entry, sizes: Mapping[Hashable, int]) -> list[Column]:
     values, units = entry.values, entry.values.attrs.get("units", "1")
-    across = next((dim for dim in _ACROSS if dim in values.dims), None)
-    if across is None:
+    if (dim := across(values.dims)) is None:
         heading = entry.label if units == "1" else f"{entry.label} ({units})"
-        return [(heading, _numbers(_flat(values, sizes)))]
-    is_comparison = "significant" in values[across].values
-    renamed = {"mean": "difference", "count": "starts"} if is_comparison else {}
-    columns = []
-    for name in map(str, values[across].values):
-        flat = _flat(values.sel({across: name}), sizes)
-        if name == "significant":
-            columns.append(("verdict", _verdicts(values, sizes)))
-        elif not (name == "density_ratio" and np.isnan(flat).all()):
-            cells = _numbers(flat, are_whole=name == "count" or values.dtype.kind == "i")
-            columns.append((renamed.get(name, name), cells))
-    return columns
+        return [(heading, numbers(_flat(values, sizes), _STYLE))]
+    parts = {str(name): _flat(values.sel({dim: name}), sizes) for name in values[dim].values}
+    return list(statistics(parts, _STYLE, are_whole=values.dtype.kind == "i"))
 
 
 def _title(entry: Entry, *, is_alone: bool) -> str:
@@ -121,8 +90,8 @@ def _title(entry: Entry, *, is_alone: bool) -> str:
 
 def _table(entries: Sequence[Entry], *, is_alone: bool) -> Iterator[str]:
     first = entries[0].values
-    sizes = {dim: first.sizes[dim] for dim in _row_dims(first.dims)}
-    counts = [_numbers(_flat(entry.count, sizes), are_whole=True) for entry in entries]
+    sizes = {dim: first.sizes[dim] for dim in row_dims(first.dims)}
+    counts = [numbers(_flat(entry.count, sizes), _STYLE, are_whole=True) for entry in entries]
     share_count = all(count == counts[0] for count in counts)
     columns = _labels(first, sizes)
     for entry, count in zip(entries, counts, strict=True):
@@ -137,8 +106,8 @@ def lines(entries: Sequence[Entry]) -> Iterator[str]:
     """A table for each variable's scores, side by side, and one for each of its diagnostics."""
     groups: dict[tuple[Hashable, ...], list[Entry]] = {}
     for entry in entries:
-        is_alone = not entry.is_score or any(dim in _ACROSS for dim in entry.values.dims)
-        key = entry.label if is_alone else None, entry.variable, _row_dims(entry.values.dims)
+        is_alone = not entry.is_score or across(entry.values.dims) is not None
+        key = entry.label if is_alone else None, entry.variable, row_dims(entry.values.dims)
         groups.setdefault(key, []).append(entry)
     for number, ((own_label, *_), group) in enumerate(groups.items()):
         if number:

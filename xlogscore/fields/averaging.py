@@ -87,7 +87,7 @@ def _weighting(
 ) -> Weighting:
     if isinstance(weights, xr.DataArray):
         found = Weighting(line_up(decoded(weights), field, "weights", at_valid_time=False), "given")
-    elif weights is None:
+    elif weights is None or (not dims and isinstance(weights, str) and weights == "auto"):
         found = EQUAL
     elif isinstance(weights, str) and weights == "auto":
         found = area_weights(

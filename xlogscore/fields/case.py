@@ -17,6 +17,7 @@ from xlogscore.fields.labels import on_dims
 from xlogscore.fields.matching import line_up
 from xlogscore.fields.stencil import Footprint, Stencil
 from xlogscore.fields.units import in_units_of, units_of
+from xlogscore.fields.valid_time import stamping_attrs
 from xlogscore.fields.values import decoded, precision
 
 if TYPE_CHECKING:
@@ -96,6 +97,7 @@ class Case:
             "vector_dimension": self.p,
             "vector": ", ".join(map(str, filter(None, (*joined, *self.vector_dims, self.stencil)))),
             "input_units": self.units,
+            **stamping_attrs(self.forecasts[0]),
             "observations_converted_from": ", ".join(dict.fromkeys(filter(None, converted))),
         }
         return {key: value for key, value in attrs.items() if value != ""}

@@ -53,6 +53,10 @@ def on_dims(data: Labelled, dims: Any, **more: xr.Variable) -> xr.Coordinates:
 
 def span(values: NDArray[Any]) -> str:
     """Labels as they appear in a message."""
+    if values.dtype.kind in "mM":
+        import pandas as pd
+
+        values = pd.Index(values.ravel()).astype(str).to_numpy()
     flat = [f"{v:g}" if isinstance(v, float | np.floating) else str(v) for v in np.ravel(values)]
     return ", ".join(flat if len(flat) <= 6 else [*flat[:3], "...", flat[-1]]) + (
         f" ({len(flat)} values)" if len(flat) > 6 else ""

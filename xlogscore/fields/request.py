@@ -45,14 +45,14 @@ def collect(like: Data, results: Iterable[xr.DataArray]) -> Data:
         (only,) = results
         return only
     results = list(results)
-    # The results' labels come from one Dataset, so there is nothing to align or to compare.
+    # The results' labels mostly come from one Dataset, and then need no aligning.
     coords = {name: c for result in results for name, c in result.coords.variables.items()}
     indexes = {name: index for result in results for name, index in result.xindexes.items()}
     if any(
         not result.xindexes[n].equals(indexes[n]) for result in results for n in result.xindexes
     ):
         return xr.merge(
-            results, join="outer", compat="override", combine_attrs="override"
+            results, join="outer", compat="no_conflicts", combine_attrs="override"
         ).drop_attrs(deep=False)
     return xr.Dataset({r.name: r.variable for r in results}, xr.Coordinates(coords, indexes))
 

@@ -86,9 +86,16 @@ def read_lead(data: roles.Labelled, name: str | None) -> Lead | None:
     return Lead(xr.Variable(variable.dims, counts), step.in_months, None, unit)
 
 
+def stamping_attrs(data: roles.Labelled) -> dict[str, str]:
+    """What a result must remember of a field, for its valid times to be read in the same way."""
+    mark = {"valid_time_marks": "end of mean"}
+    is_grib_mean = data.attrs.get("GRIB_dataType") == "fcmean" and "step" in data.coords
+    return mark if is_grib_mean or mark.keys() <= data.attrs.keys() else {}
+
+
 def _are_grib_monthly_means(data: roles.Labelled, dates: xr.Variable) -> bool:
     """cfgrib stamps a forecast monthly mean at its end, the first instant of the next month."""
-    if data.attrs.get("GRIB_dataType") != "fcmean":
+    if not stamping_attrs(data):
         return False
     return not np.nansum(calendars.stamps(dates.values) % PERIODS["month"])
 

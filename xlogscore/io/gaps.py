@@ -36,6 +36,8 @@ class Filling:
     overlaps: bool
     gap: Gap | None
     ensemble_sizes: dict[str, int]
+    own: dict[str, Array]
+    """Along leads and levels of which the variable has only some, a mask of those."""
 
 
 def _place(layout: Layout, dims: list[str], index: Array) -> str:
@@ -94,9 +96,11 @@ def filling(
         others = tuple(k for k, dim in enumerate(dims) if dim not in kept)
         return np.asarray(present.any(axis=others, keepdims=True))
 
+    partly = {}
     for dim in dims:
-        if dim not in (layout.member, layout.start):
-            expected &= anywhere(dim)
+        if dim not in (layout.member, layout.start) and not (has := anywhere(dim)).all():
+            expected &= has
+            partly[dim] = has.ravel()
     sizes = {}
     if layout.member in dims and layout.start in dims:
         members = anywhere(layout.member, layout.start)
@@ -107,6 +111,8 @@ def filling(
             expected &= members | ~anywhere(layout.start)
     missing = expected & ~present
     if not missing.any():
-        return Filling(overlaps, None, sizes)
+        return Filling(overlaps, None, sizes, partly)
     examples = tuple(_place(layout, dims, index) for index in np.argwhere(missing)[:_EXAMPLES])
-    return Filling(overlaps, Gap(name, int(missing.sum()), int(expected.sum()), examples), sizes)
+    return Filling(
+        overlaps, Gap(name, int(missing.sum()), int(expected.sum()), examples), sizes, partly
+    )

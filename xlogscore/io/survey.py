@@ -37,12 +37,15 @@ class Survey:
         Fields that are in no file, for each variable that has any.
     ensemble_sizes
         Members by variable and start, only for variables whose ensemble size changes.
+    own
+        By variable and dimension, a mask of the leads or levels that it has, unless it has all.
     """
 
     files: tuple[File, ...]
     skipped: dict[str, str]
     gaps: tuple[Gap, ...]
     ensemble_sizes: dict[str, dict[str, int]]
+    own: dict[str, dict[str, Array]]
 
     def notes(self) -> list[str]:
         """What a user should be told, one message for each kind of finding."""
@@ -233,4 +236,5 @@ def survey(
     dataset.set_close(partial(close_files, files))
     gaps = tuple(found.gap for found in fillings.values() if found.gap)
     sizes = {name: found.ensemble_sizes for name, found in fillings.items() if found.ensemble_sizes}
-    return dataset, Survey(tuple(files), skipped, gaps, sizes)
+    own = {name: found.own for name, found in fillings.items()}
+    return dataset, Survey(tuple(files), skipped, gaps, sizes, own)

@@ -10,13 +10,11 @@ import xarray as xr
 
 from xlogscore.fields.statistics import Floats
 from xlogscore.plot import results, wording
-from xlogscore.plot.results import STATISTIC
+from xlogscore.plot.columns import Column, Style, across, numbers, row_dims, statistics
 
 MOST_ROWS = 200
 _OPEN_ROWS = 40
-_ACROSS = (STATISTIC, "term")
-
-Column = tuple[str, list[str]]
+_STYLE = Style(absent="n/a", whole=",.0f", better="▼ better", worse="▲ worse")
 
 
 def escaped(text: object) -> str:
@@ -40,44 +38,18 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -
     return f'<div class="{kind}"><table><thead><tr>{head}</tr></thead>\n{body}</table></div>'
 
 
-def _numbers(values: Floats, *, are_whole: bool) -> list[str]:
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    form = ",.0f" if are_whole else ".3e" if 0 < largest < 1e-3 or largest > 1e10 else ".4f"
-    return ["n/a" if math.isnan(value) else format(value, form) for value in values.tolist()]
-
-
 def _flat(field: xr.DataArray, sizes: Mapping[Hashable, int]) -> Floats:
     return np.asarray(field.variable.set_dims(sizes).values, float).ravel()[:MOST_ROWS]
 
 
 def _value_columns(field: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[Column]:
     are_whole = field.dtype.kind in "biu"
-    across = _across(field)
-    if across is None:
+    if (dim := across(field.dims)) is None:
         heading = wording.with_units(str(field.name), results.units_of(field))
-        return [(heading, _numbers(_flat(field, sizes), are_whole=are_whole))]
-    names = wording.labels(field, across)
-    parts = {name: _flat(field.isel({across: k}), sizes) for k, name in enumerate(names)}
-    renamed = {"mean": "difference", "count": "starts"} if results.is_comparison(field) else {}
-    columns = []
-    for name, values in parts.items():
-        if name == "significant" and "mean" in parts:
-            sign = np.where(parts["mean"] < 0, "▼ better", "▲ worse")
-            verdicts = np.where(np.isnan(values), "n/a", np.where(values == 1, sign, "unclear"))
-            columns.append(("verdict", list(verdicts)))
-        elif name != "density_ratio" or not np.isnan(values).all():
-            cells = _numbers(values, are_whole=are_whole or name == "count")
-            columns.append((renamed.get(name, name), cells))
-    return columns
-
-
-def _across(field: xr.DataArray) -> str | None:
-    return next((dim for dim in _ACROSS if dim in field.dims), None)
-
-
-def _row_dims(field: xr.DataArray) -> tuple[Hashable, ...]:
-    dims = (dim for dim in field.dims if dim != _across(field))
-    return tuple(sorted(dims, key=lambda dim: dim != "region"))
+        return [(heading, numbers(_flat(field, sizes), _STYLE, are_whole=are_whole))]
+    names = wording.labels(field, dim)
+    parts = {name: _flat(field.isel({dim: k}), sizes) for k, name in enumerate(names)}
+    return list(statistics(parts, _STYLE, are_whole=are_whole))
 
 
 def _first_rows(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
@@ -91,7 +63,7 @@ def _first_rows(sizes: Mapping[Hashable, int]) -> dict[Hashable, int]:
 
 def _section(result: xr.Dataset, fields: Sequence[xr.DataArray]) -> str:
     first = fields[0]
-    whole = {dim: first.sizes[dim] for dim in _row_dims(first)}
+    whole = {dim: first.sizes[dim] for dim in row_dims(first.dims)}
     sizes, total = _first_rows(whole), math.prod(whole.values())
 
     def head(field: xr.DataArray) -> xr.DataArray:
@@ -103,7 +75,7 @@ def _section(result: xr.Dataset, fields: Sequence[xr.DataArray]) -> str:
         columns += _value_columns(head(field), sizes)
         count = results.count_of(result, field.name)
         if count is not None and set(count.dims) <= set(sizes):
-            counts.append((field.name, _numbers(_flat(head(count), sizes), are_whole=True)))
+            counts.append((field.name, numbers(_flat(head(count), sizes), _STYLE, are_whole=True)))
     if len(counts) == len(fields) and all(cells == counts[0][1] for _, cells in counts):
         columns.append(("points", counts[0][1]))
     else:
@@ -132,6 +104,8 @@ def tables(result: xr.Dataset) -> list[str]:
     """Plain scores on the same dimensions side by side, and a table for each other variable."""
     groups: dict[tuple[Hashable, ...], list[xr.DataArray]] = {}
     for field in results.fields_of(result):
-        is_alone = _across(field) is not None or "bin" in field.dims
-        groups.setdefault((field.name if is_alone else None, _row_dims(field)), []).append(field)
+        is_alone = across(field.dims) is not None or "bin" in field.dims
+        groups.setdefault((field.name if is_alone else None, row_dims(field.dims)), []).append(
+            field
+        )
     return [_section(result, fields) for fields in groups.values()]
