@@ -33,7 +33,7 @@ def crps():
 
     large, truth = ensemble(1000, 1)
     growth = 1000 * np.log(1000) / (50 * np.log(50)) * truth.size / obs.size
-    many, few = race(partial(large.logscore.crps, truth), ours, budget=3)
+    many, few = race(partial(large.logscore.crps, truth), ours)
     yield Row("CRPS, 1,000 members", "50 members, scaled by n log n", many, few * growth)
 
 

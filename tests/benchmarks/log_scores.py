@@ -86,7 +86,7 @@ def layouts():
         "5% missing members": forecast.where(gaps),
     }.items():
         scores = (partial(each.logscore.fair, obs) for each in (data, forecast))
-        ours, plain, one_pass = race(*scores, data.values.max, budget=3)
+        ours, plain, one_pass = race(*scores, data.values.max)
         yield Row(f"fair, {case}", "float32, members first", ours, plain, -2.5, one_pass)
 
 
@@ -95,7 +95,6 @@ def stencil():
     times = race(
         partial(field.logscore.fair, truth, vector=xlogscore.Stencil((3, 3), km=1000)),
         partial(vectors.logscore.fair, obs, vector="level"),
-        budget=3,
     )
     yield Row("fair, 3x3 stencil", "ready-made p = 9", *times, -2)
 

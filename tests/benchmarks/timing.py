@@ -26,12 +26,16 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def race(*functions, budget=6):
+def turn(function):
+    times = [seconds(function)]
+    while sum(times) < 0.3:
+        times.append(seconds(function))
+    return min(times)
+
+
+def race(*functions, rounds=6):
     """The shortest time of each. They take turns, so that a busy spell slows all alike."""
-    rounds = []
-    while len(rounds) < 4 or (np.sum(rounds) < budget and len(rounds) < 300):
-        rounds.append([seconds(function) for function in functions])
-    return np.min(rounds, axis=0)
+    return np.min([[turn(function) for function in functions] for _ in range(rounds)], axis=0)
 
 
 def fastest(peers, wanted, tolerance=2e-3):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from xlogscore.errors import DegenerateWarning, warn
 from xlogscore.fields.chunking import Chunks, point_chunks, rechunk
-from xlogscore.fields.labels import Pick, take
+from xlogscore.fields.labels import Pick, Positions, take
 from xlogscore.fields.stencil import Footprint
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Task:
     observed: int
     cores: tuple[int, ...]
     in_dask: bool = False
-    picks: NDArray[np.int64] | None = None
+    picks: tuple[Positions, Positions] | None = None
 
     @property
     def outputs(self) -> int:
@@ -141,9 +141,7 @@ def _on_stencil(
         Input(each.array.set_dims({**each.array.sizes, **grid}), each.core) for each in inputs
     ]
     if not task.in_dask:
-        rows, picks = footprint.band(0, sizes[north])
-        row, column = np.divmod(picks, sizes[east])
-        picks = np.where(picks < 0, -1, rows[row] * sizes[east] + column)
+        picks = footprint.rows, footprint.columns
         return _apply(replace(task, picks=picks), inputs, None, grid)
 
     arrays, per_point = [each.array for each in inputs], _bytes_per_point(task, inputs)

@@ -33,6 +33,20 @@ def labels(data: Labelled, name: Hashable) -> xr.Variable:
     return variable.compute() if on_cluster else variable.compute(scheduler="synchronous")
 
 
+def same_labels(one: Labelled, other: Labelled, name: Hashable) -> bool:
+    """Whether a coordinate that both have holds the same values, with the same meaning."""
+    a, b = labels(one, name), labels(other, name)
+    return (
+        all(a.attrs.get(key) == b.attrs.get(key) for key in ("units", "calendar", "standard_name"))
+        and (a.dims, a.dtype.kind) == (b.dims, b.dtype.kind)
+        and (
+            a.dtype.kind != "O"
+            or {type(v) for v in a.values.flat} == {type(v) for v in b.values.flat}
+        )
+        and bool(np.array_equal(a.values, b.values) or a.equals(b))
+    )
+
+
 def on_dims(data: Labelled, dims: Any, **more: xr.Variable) -> xr.Coordinates:
     """The coordinates that need no dimension besides ``dims``, with their indexes, and ``more``."""
     dims = set(dims)
@@ -73,19 +87,17 @@ def nearest(
     wanted: NDArray[Any], offered: NDArray[Any], tolerance: Any, period: float | None = None
 ) -> Positions:
     """Where each wanted number is among those offered, or -1 if none is within ``tolerance``."""
-    if not offered.size:
+    if not (offered == offered).any():
         return np.full(np.shape(wanted), -1)
     wanted, offered = np.asarray(wanted, float), np.asarray(offered, float)
     if period:
-        wanted, offered = wanted % period, offered % period
-    order = np.argsort(offered, kind="stable")
-    after = np.searchsorted(offered[order], wanted)
-    candidates = order[np.stack([after, after - 1]) % len(order)]
-    gaps = np.nan_to_num(abs(offered[candidates] - wanted), nan=math.inf)
+        wanted, offered = wanted - period * np.floor(wanted / period), offered % period
+    order = np.argsort(offered, kind="stable")[: np.count_nonzero(offered == offered)]
+    ladder = offered[order]
     if period:
-        gaps = np.minimum(gaps, abs(period - gaps))
-    found = np.where(gaps[0] <= gaps[1], candidates[0], candidates[1])
-    return np.where(gaps.min(axis=0) <= tolerance, found, -1)
+        order, ladder = np.tile(order, 3), np.concatenate([ladder + k * period for k in (-1, 0, 1)])
+    rung = np.searchsorted((ladder[1:] + ladder[:-1]) / 2, wanted, "right")
+    return np.where(abs(ladder[rung] - wanted) <= tolerance, order[rung], -1)
 
 
 def _as_slice(positions: Positions) -> slice | Positions:

@@ -8,7 +8,7 @@ import xarray as xr
 from xlogscore.errors import DataError, listing
 from xlogscore.fields import roles
 from xlogscore.fields.grid_matching import grid_picks, level_picks
-from xlogscore.fields.labels import Pick, labels, nearest, on_dims, spacing, span, take
+from xlogscore.fields.labels import Pick, labels, nearest, on_dims, same_labels, spacing, span, take
 from xlogscore.fields.time_matching import season_pick, time_picks
 from xlogscore.fields.units import in_units_of
 from xlogscore.fields.values import decoded, differ, unless
@@ -137,6 +137,18 @@ def _at_times(variable: xr.Variable, times: list[Pick], what: str) -> xr.Variabl
     return first
 
 
+def _has_same_labels(obs: xr.DataArray, forecast: xr.DataArray, members: Collection[str]) -> bool:
+    """The quick way out, for observations that are lined up already."""
+    sizes = {dim: size for dim, size in forecast.sizes.items() if dim not in members}
+    mine = {n: c for n, c in forecast.coords.variables.items() if sizes.keys() >= set(c.dims)}
+    theirs = obs.coords.variables
+    return (
+        sizes == obs.sizes
+        and mine.keys() <= theirs.keys() <= {*mine, *members}
+        and all(same_labels(forecast, obs, name) for name in mine)
+    )
+
+
 def match(forecast: xr.DataArray, obs: xr.DataArray, members: Collection[str]) -> xr.DataArray:
     """The observations at the forecast's points and valid times, in its units, with its labels."""
     what = "observations"
@@ -151,7 +163,10 @@ def match(forecast: xr.DataArray, obs: xr.DataArray, members: Collection[str]) -
         )
     check_windows(forecast, obs)
     obs = decoded(obs)
-    variable = line_up(obs, forecast, what, is_truth=True)
+    if _has_same_labels(obs, forecast, members):
+        variable = obs.variable.to_base_variable()
+    else:
+        variable = line_up(obs, forecast, what, is_truth=True)
     order = [dim for dim in forecast.dims if dim in variable.dims]
     if list(variable.dims) != order:
         variable = variable.transpose(*order)

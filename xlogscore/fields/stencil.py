@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from itertools import combinations
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -64,12 +65,11 @@ class Footprint(NamedTuple):
     columns: Positions
     """By stencil component, latitude and longitude."""
 
-    def band(self, begin: int, end: int) -> tuple[Positions, NDArray[np.int64]]:
-        """The rows that some latitudes draw on, and each component's flat index into those."""
-        rows, columns = self.rows[:, begin:end], self.columns[:, begin:end]
+    def band(self, begin: int, end: int) -> tuple[Positions, tuple[Positions, Positions]]:
+        """The rows that some latitudes draw on, and their `rows` and `columns` within those."""
+        rows = self.rows[:, begin:end]
         needed = np.unique(np.append(rows[rows >= 0], begin))
-        flat = np.searchsorted(needed, rows)[..., None] * columns.shape[-1] + columns
-        return needed, np.where(columns < 0, -1, flat).reshape(len(rows), -1)
+        return needed, (np.searchsorted(needed, rows), self.columns[:, begin:end])
 
 
 def _offsets(count: int) -> NDArray[np.int64]:
@@ -80,6 +80,14 @@ def _half_cell(axis: NDArray[np.float64]) -> float:
     """How far a position inside the grid can be from the nearest point."""
     step = float(np.median(np.diff(np.sort(axis)))) if len(axis) > 1 else 0.0
     return step * 0.505
+
+
+def _all_different(positions: Positions) -> NDArray[np.bool_]:
+    """Where all positions along the first axis exist and none is used twice."""
+    good = (positions >= 0).all(axis=0)
+    for one, other in combinations(positions, 2):
+        good &= one != other
+    return np.asarray(good)
 
 
 def lay_out(stencil: Stencil, field: xr.DataArray) -> Footprint:
@@ -106,25 +114,24 @@ def lay_out(stencil: Stencil, field: xr.DataArray) -> Footprint:
 
     targets = latitude + degrees * _offsets(stencil.shape[0])[:, None]
     rows = np.where(abs(targets) <= 90 + 1e-9, nearest(targets, latitude, _half_cell(latitude)), -1)
-    along_row = degrees / np.maximum(np.cos(np.radians(latitude[rows])), 1e-9)
-    shifts = _offsets(stencil.shape[1])[:, None] * along_row[:, None]
-    columns = nearest(longitude + shifts[..., None], longitude, _half_cell(longitude % 360), 360)
-    # A row that is longer than its circle of latitude has left the grid.
-    fits = (rows >= 0) & ((stencil.shape[1] - 1) * along_row < 360)
-
-    rows = np.repeat(rows, stencil.shape[1], axis=0)
-    columns = columns.reshape(len(rows), len(latitude), len(longitude))
-    flat = np.sort(rows[..., None] * len(longitude) + columns, axis=0)
-    whole = (
-        fits.all(axis=0)[:, None] & (columns >= 0).all(axis=0) & np.diff(flat, axis=0).all(axis=0)
+    along_row = degrees / np.maximum(np.cos(np.radians(latitude)), 1e-9)
+    own, tolerance = np.arange(len(longitude)), _half_cell(longitude % 360)
+    neighbours = np.stack(
+        [
+            nearest(longitude + offset * along_row[:, None], longitude, tolerance, 360)
+            if offset
+            else np.broadcast_to(own, (len(latitude), len(own)))
+            for offset in _offsets(stencil.shape[1])
+        ]
     )
+    # A row that is longer than its circle of latitude has left the grid.
+    fits = ((stencil.shape[1] - 1) * along_row < 360)[:, None] & _all_different(neighbours)
+    whole = _all_different(rows)[:, None] & fits[rows].all(axis=0)
     if whole.size and not whole.any():
         raise DataError(
             f"The {stencil} fits nowhere on this grid: it leaves the grid or uses a point twice. "
             "Change km, or use a larger domain."
         )
-    return Footprint(
-        (str(axes[0].dims[0]), str(axes[1].dims[0])),
-        np.where(whole.any(axis=1), rows, -1),
-        np.where(whole, columns, -1),
-    )
+    columns = np.concatenate([np.where(whole, neighbours[:, row], -1) for row in rows])
+    rows = np.repeat(np.where(whole.any(axis=1), rows, -1), stencil.shape[1], axis=0)
+    return Footprint((str(axes[0].dims[0]), str(axes[1].dims[0])), rows, columns)

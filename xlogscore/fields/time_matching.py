@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xlogscore.errors import DataError
 from xlogscore.fields import calendars, roles
 from xlogscore.fields.calendars import DAY, PERIODS, Stamps
-from xlogscore.fields.labels import Pick, labels
+from xlogscore.fields.labels import Pick, labels, same_labels
 from xlogscore.fields.valid_time import ValidTime, read_dates, read_lead, valid_time
 
 
@@ -130,9 +130,7 @@ def _same_times(field: xr.DataArray, forecast: xr.DataArray, names: roles.TimeRo
     def same(name: str) -> bool:
         if name not in field.coords or name not in forecast.coords:
             return name not in field.coords and name not in forecast.coords
-        mine, theirs = labels(forecast, name), labels(field, name)
-        in_same_units = all(mine.attrs.get(k) == theirs.attrs.get(k) for k in ("units", "calendar"))
-        return in_same_units and bool(mine.equals(theirs))
+        return same_labels(forecast, field, name)
 
     return names == roles.time_roles(forecast) and all(same(name) for name in names if name)
 

@@ -24,19 +24,17 @@ def add_member(
 
 
 @inlined
-def shift(x: LanesArray, work: LanesArray) -> Lanes:
-    """Shift a tile in place. Returns the last component's number of members."""
-    n = lanes(0)
-    for i in range(len(x)):
-        origin = n = total = squares = lanes(0)
-        found = origin < 0
-        for k in range(x.shape[1]):
-            origin = where(found, origin, x[i, k])
-            found = is_finite(origin)
-            if how_many(found) == WIDTH:
-                break
-        origin = where(found, origin, 0)
-        for k in range(x.shape[1]):
-            x[i, k], n, total, squares = add_member(x[i, k], origin, n, total, squares)
-        work[ORIGIN, i], work[TOTAL, i], work[SQUARES, i] = origin, total, squares
+def shift(x: LanesArray, work: LanesArray, i: int) -> Lanes:
+    """Shift component ``i`` in place, and return its number of members."""
+    origin = n = total = squares = lanes(0)
+    found = origin < 0
+    for k in range(x.shape[1]):
+        origin = where(found, origin, x[i, k])
+        found = is_finite(origin)
+        if how_many(found) == WIDTH:
+            break
+    origin = where(found, origin, 0)
+    for k in range(x.shape[1]):
+        x[i, k], n, total, squares = add_member(x[i, k], origin, n, total, squares)
+    work[ORIGIN, i], work[TOTAL, i], work[SQUARES, i] = origin, total, squares
     return n

@@ -96,34 +96,40 @@ def score_tiles(
     sums, (p, size) = as_lanes(work), x.shape
     degenerate_points, was_complete = 0, True
     for t in range(begin, end):
-        # A vector's members are dropped jointly, so reading and shifting in one pass is a bet on
-        # a complete tile. It is not made after an incomplete one.
-        for attempt in range(2):
-            in_one_pass = form == SHIFTED and attempt == 0 and (p == 1 or was_complete)
-            n, shifted = lanes(size), 0
+        # A vector's members are dropped jointly, so shifting them as they are read is a bet on a
+        # complete tile. If it is lost, the tile is read again, and no bet is made on the next.
+        shifting = form == SHIFTED and was_complete
+        while True:
+            n = lanes(size)
             for s in range(len(sources)):
                 source = sources[s]
                 first, last, itemsize = source[FIRST_ROW], source[END_ROW], source[ITEMSIZE]
-                if not locate(source, shape, places, t * WIDTH, at):
+                is_adjacent = locate(source, shape, places, t * WIDTH, at)
+                to_shift = shifting and first < p * size
+                if not is_adjacent:
                     read_scattered(addresses[first:last], at, itemsize, rows[first:last], out)
-                elif in_one_pass and first == shifted * size and shifted < p:
-                    for row in range(first, last, size):
-                        count = read_shifted(addresses[row:], at[0], itemsize, x, sums, shifted)
-                        n, shifted = minimum(n, count), shifted + 1
-                else:
+                elif not to_shift:
                     read_adjacent(addresses[first:last], at[0], itemsize, rows[first:last])
-            if shifted == 0 or p == 1 or (shifted == p and how_many(n < size) == 0):
+                for i in range(first // size, last // size if to_shift else 0):
+                    if is_adjacent:
+                        count = read_shifted(addresses[i * size :], at[0], itemsize, x, sums, i)
+                    else:
+                        count = shift(x, sums, i)
+                    n = minimum(n, count)
+            # A point with no members left has no score either way.
+            if not shifting or p == 1 or how_many((n > 0) & (n < size)) == 0:
                 break
+            shifting = False
 
         infinite = n < 0
-        if not shifted:
-            was_complete = (form == SHIFTED and p == 1) or _are_finite(rows[: p * size])
-            if not was_complete:
+        if not shifting:
+            if not _are_finite(rows[: p * size]):
                 n, infinite = _count_members(x)
-            if form == SHIFTED:
-                n = shift(x, sums)
-            elif form == SORTED:
+            was_complete = how_many((n > 0) & (n < size)) == 0
+            if form == SORTED:
                 sort(rows, size, pairs)
+            for i in range(p if form == SHIFTED else 0):
+                shift(x, sums, i)
 
         missing = n < (1 if skipna else size)
         for i in range(len(y)):

@@ -1,8 +1,11 @@
 """Running a kernel on numpy arrays of any layout, where they lie, on one core or all."""
 
+import functools
 import math
 import multiprocessing
+import os
 import threading
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -17,20 +20,22 @@ from xlogscore.kernels.reading import NOWHERE
 from xlogscore.kernels.sorting import BLOCK, network
 from xlogscore.kernels.tile_loop import FORMS, score_tiles
 
-# Below this many numbers, starting a thread takes longer than it saves.
+# Below this many numbers, waking a thread takes longer than it saves.
 _NUMBERS_PER_THREAD = 500_000
+_SHARES_PER_THREAD = 12
 
 
 class Operand(NamedTuple):
     """An array whose leading axes are points and whose last ``core`` axes are read together.
 
-    With ``picks``, two grid axes follow. ``picks[c, j]`` is the flat grid index that gives point
-    ``j`` its stencil component ``c``, or -1, and ``j`` becomes the last axis of the points.
+    With ``picks``, two grid axes follow. Stencil component ``c`` of the point ``(j, i)`` lies in
+    row ``picks[0][c, j]`` and column ``picks[1][c, j, i]``, or nowhere if that column is -1. These
+    points, flattened, become the last axis. All operands of a call have the same picks.
     """
 
     array: NDArray[Any]
     core: int
-    picks: Integers | None = None
+    picks: tuple[Integers, Integers] | None = None
 
     @property
     def axes(self) -> int:
@@ -39,11 +44,13 @@ class Operand(NamedTuple):
 
     @property
     def points(self) -> tuple[int, ...]:
-        return self.array.shape[: self.axes] + (() if self.picks is None else self.picks.shape[1:])
+        return self.array.shape[: self.axes] + (
+            () if self.picks is None else (self.picks[1][0].size,)
+        )
 
     @property
     def rows(self) -> int:
-        copies = 1 if self.picks is None else len(self.picks)
+        copies = 1 if self.picks is None else len(self.picks[0])
         return copies * math.prod(self.array.shape[self.axes :][: self.core])
 
 
@@ -60,6 +67,15 @@ def available_threads() -> int:
     if is_main and multiprocessing.parent_process() is None:
         return int(numba.config.NUMBA_NUM_THREADS)
     return 1
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "xlogscore")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def _readable(operand: Operand) -> Operand:
@@ -106,7 +122,7 @@ def _describe(
     stencil = any(operand.picks is not None for operand in operands)
     sizes, strides = _merge_axes(shape, [_strides(o, len(shape)) for o in operands], stencil)
     sources, addresses, row = [], [], 0
-    places: list[Integers] = []
+    places: dict[tuple[int, ...], Integers] = {}
     for index, (operand, steps) in enumerate(zip(operands, strides, strict=True)):
         array = operand.array
         starts = np.array([array.ctypes.data])
@@ -116,10 +132,13 @@ def _describe(
             ).ravel()
         place_rows = [-1]
         if operand.picks is not None:
-            j, i = np.divmod(operand.picks, array.shape[-1])
-            place_rows = list(range(len(places), len(places) + len(j)))
-            offsets = j * array.strides[-2] + i * array.strides[-1]
-            places.extend(np.where(operand.picks < 0, NOWHERE, offsets))
+            (j, i), grid = operand.picks, array.strides[-2:]
+            if grid not in places:
+                offsets = i * grid[1]
+                offsets += (j * grid[0])[..., None]
+                offsets[i < 0] = NOWHERE
+                places[grid] = offsets.reshape(len(j), -1)
+            place_rows = [list(places).index(grid) * len(j) + c for c in range(len(j))]
         for place_row in place_rows:
             sources.append([row, row + len(starts), array.itemsize, place_row, *steps])
             addresses.append(starts)
@@ -131,7 +150,7 @@ def _describe(
         np.array(sizes, np.int64),
         np.array(sources, np.int64),
         np.concatenate(addresses),
-        np.array(places, np.int64, ndmin=2),
+        np.concatenate(list(places.values()) or [np.empty((0, 0), np.int64)]),
     )
 
 
@@ -170,22 +189,26 @@ def run(
     settings = FORMS[call.form], sum(operand.rows for operand in observed), skipna
     pairs = network(size if call.form == "sorted" else 1)
 
-    def score(begin: int, end: int) -> int:
+    threads = max(min(threads, tiles, points * all_rows // _NUMBERS_PER_THREAD), 1)
+    # Threads take shares as they become free, so one that starts late holds nothing up.
+    shares = min(tiles, 1 if threads == 1 else _SHARES_PER_THREAD * threads)
+    pending = iter([(tiles * k // shares, tiles * (k + 1) // shares) for k in range(shares)])
+
+    # `score` holds the operands, whose memory it reads by address, for as long as it runs.
+    def score(_operands: object = operands) -> int:
         tile = _scratch(all_rows)
         parts = tile[:member_rows].reshape(-1, size, WIDTH), tile[member_rows + BLOCK :]
         integers = *layout, np.array(call.least, np.int64), pairs, np.empty(WIDTH, np.int64)
         floats = call.table, tile, *parts, _scratch(*call.work), _scratch(outputs)
-        return int(loop(address, begin, end, *settings, *integers, *floats, results, statuses))
+        arguments = *settings, *integers, *floats, results, statuses
+        return sum(loop(address, *share, *arguments) for share in pending)
 
-    threads = min(threads, tiles, points * all_rows // _NUMBERS_PER_THREAD)
-    if threads <= 1:
-        degenerate = score(0, tiles)
-    else:
-        edges = [tiles * k // threads for k in range(threads + 1)]
-        # A pool of its own for each call keeps the process safe to fork.
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(score, edges[1:-1], edges[2:])
-            degenerate = score(0, edges[1]) + sum(others)
+    others = [_pool().submit(score) for _ in range(threads - 1)]
+    try:
+        degenerate = score()
+    finally:
+        deque(pending, maxlen=0)  # After Ctrl-C, the other threads stop too.
+    degenerate += sum(other.result() for other in others if not other.cancel())
 
     flat = statuses.reshape(1, -1) if status else results.reshape(outputs, -1)
     return Outcome(flat[:, :points].T.reshape(*shape, len(flat)), degenerate)
