@@ -6,7 +6,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/xlogscore demo
 
 test: .venv/installed
-	.venv/bin/pytest -n auto
+	.venv/bin/pytest -q -rs -n auto
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xlogscore.fields.calendars import calendar_of
 from xlogscore.fields.roles import Labelled
 
 Positions = NDArray[np.intp]
@@ -39,10 +40,7 @@ def same_labels(one: Labelled, other: Labelled, name: Hashable) -> bool:
     return (
         all(a.attrs.get(key) == b.attrs.get(key) for key in ("units", "calendar", "standard_name"))
         and (a.dims, a.dtype.kind) == (b.dims, b.dtype.kind)
-        and (
-            a.dtype.kind != "O"
-            or {type(v) for v in a.values.flat} == {type(v) for v in b.values.flat}
-        )
+        and calendar_of(a.values) == calendar_of(b.values)
         and bool(np.array_equal(a.values, b.values) or a.equals(b))
     )
 

@@ -44,9 +44,8 @@ class Operand(NamedTuple):
 
     @property
     def points(self) -> tuple[int, ...]:
-        return self.array.shape[: self.axes] + (
-            () if self.picks is None else (self.picks[1][0].size,)
-        )
+        grid = () if self.picks is None else (self.picks[1][0].size,)
+        return self.array.shape[: self.axes] + grid
 
     @property
     def rows(self) -> int:
