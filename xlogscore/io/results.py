@@ -149,12 +149,10 @@ def open_scores(path: PathName) -> xr.Dataset:
     name = os.path.expanduser(path)
     try:
         if name.lower().endswith(".csv"):
-            table = tidy.read_table(name)
-            stated: Any = table[VERSION_KEY].unique() if VERSION_KEY in table else [None]
-            for version in stated:
-                _check_version(name, version)
-            version = max(map(int, stated), default=FORMAT_VERSION)
-            return tidy.from_table(table).assign_attrs({VERSION_KEY: version})
+            table = tidy.read_table(name, VERSION_KEY)
+            version = max(int(cell.split(".")[0]) for cell in table[VERSION_KEY].unique())
+            _check_version(name, version)
+            return tidy.from_table(name, table).assign_attrs({VERSION_KEY: version})
         kind = identify(name).format
         if kind == "Zarr":
             require("zarr", "zarr")
