@@ -120,7 +120,8 @@ def test_resume_refuses_what_has_changed(cli, archive, files, interrupt, out, st
     if change == "option":
         command.append("--weights=none")
     elif change == "forecast":
-        save(archive.forecast.isel(time=[0]) + 1, files[0] / "0.nc")
+        with xr.set_options(keep_attrs=True):
+            save(archive.forecast.isel(time=[0]) + 1, files[0] / "0.nc")
     elif change == "analysis":
         save(archive.analysis + 1, files[2])
     elif change == "absent":

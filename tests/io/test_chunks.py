@@ -92,7 +92,8 @@ def test_names_change_with_the_files_and_the_selection_only(members, hindcast):
     before = name()
     assert before == name(sorted(members.iterdir(), reverse=True))
     assert name(members="0-1") != name(members="1-2")
-    (hindcast + 1).isel(number=0).to_netcdf(members / "0.nc")
+    with xr.set_options(keep_attrs=True):
+        (hindcast + 1).isel(number=0).to_netcdf(members / "0.nc")
     assert name() != before
 
 

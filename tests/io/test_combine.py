@@ -313,7 +313,7 @@ def test_one_observation_file_per_time(tmp_path, analysis):
 def test_observation_files_may_overlap_only_where_they_agree(tmp_path, analysis):
     first, second = analysis.isel(time=slice(4)), analysis.isel(time=slice(3, None))
     assert_same(open_observations(save(tmp_path, [first, second])), analysis)
-    with pytest.raises(DataError, match="different values"):
+    with xr.set_options(keep_attrs=True), pytest.raises(DataError, match="different values"):
         open_observations(save(tmp_path, [first, second + 0.1])).compute()
 
 

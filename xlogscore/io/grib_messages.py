@@ -171,7 +171,7 @@ def grid_of(message: Message) -> Grid:
         attrs.pop("GRIB_iDirectionIncrementInDegrees", None)
         attrs["GRIB_pl"] = message.array("pl")
 
-    coords = {}
+    coords: dict[str, xr.Variable] = {}
     for name, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
         if kind != "sh" and message.codes.codes_is_defined(message.handle, f"{name}s"):
             points = message.array(f"{name}s")

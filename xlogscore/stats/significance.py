@@ -52,7 +52,7 @@ class Series(NamedTuple):
         """Sum and number of the products of cases ``offset`` apart and ``within`` some steps."""
         near = self.slots[:, offset:] - self.slots[:, :-offset] <= np.reshape(within, (-1, 1))
         products = self.deviations[:, offset:] * self.deviations[:, :-offset]
-        return (products * near).sum(axis=1), near.sum(axis=1)
+        return (products * near).sum(axis=1), near.sum(axis=1, dtype=np.float64)
 
 
 def _effective_count(series: Series) -> Floats:
