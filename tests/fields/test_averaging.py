@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xlogscore import DataError, Region, UsageError
+from xlogscore import DataError, Region, UsageError, XLogScoreWarning
 
 LAT, LON = np.linspace(90, -90, 37, dtype="f4"), np.arange(0, 360, 5.0)
 
@@ -150,3 +150,21 @@ def test_cell_areas_are_used_stations_are_equal_and_other_grids_ask(rng):
 def test_role_that_no_dimension_is_known_to_have_is_an_error():
     with pytest.raises(DataError, match="'i'"):
         xr.DataArray(np.ones(3), dims="i").logscore.mean("space")
+
+
+def test_land_points_of_a_regular_grid_keep_their_weights(field):
+    land = field.where(field[0].variable > 0)
+    listed = land.stack(point=["lat", "lon"]).dropna("point")
+    xr.testing.assert_allclose(listed.logscore.mean("space"), cosine_mean(land))
+
+
+def test_mean_of_means_tells_of_both_steps(field):
+    field = field.assign_attrs(score="log").expand_dims(step=np.array([1, 2], "m8[D]"))
+    mean = field.logscore.mean("lat").logscore.mean(["space", "start", "lead"])
+    assert mean.attrs["averaged_over"] == "lat, lon, time, step"
+    assert mean.attrs["weighting"] == "cos(latitude)"
+
+
+def test_averaging_standard_errors_gives_a_warning(field):
+    with pytest.warns(XLogScoreWarning, match="do not average"):
+        field.logscore.interval().logscore.mean("space")

@@ -120,6 +120,7 @@ def test_named_stations_match_although_the_model_point_is_a_little_off(rng):
         ("m s**-1", "m/s", 1), ("m s-1", "km h-1", 1 / 3.6), ("m", "gpm", 1), ("m", "mm", 1e-3),
         ("Pa", "mb", 100), ("m**2 s**-2", "m2 s-2", 1), ("(0 - 1)", "%", 0.01),
         ("kg kg**-1", "g/kg", 1e-3), ("m.s-1", "knots", 1852 / 3600), ("K", "Kelvin", 1),
+        ("m s-1", "ms-1", 1), ("m s-1", "M/S", 1), ("hPa", "PA", 0.01), ("m", "MM", 1e-3),
     ],
 )  # fmt: skip
 def test_observations_are_converted_to_the_forecasts_units(pair, target, source, factor):
@@ -169,3 +170,12 @@ def test_joining_member_chunks_keeps_the_chunks_bounded(no_computing):
         score = forecast.logscore.fair(forecast[0], vector="level")
     points = np.prod([max(chunks) for chunks in score.chunks])
     assert 2**24 < points * 51 * 13 * 4 <= 2**27
+
+
+def test_one_station_or_depth_does_not_stand_in_for_another(rng):
+    forecast, obs = (x.assign_coords(case=[5, 50]) for x in obvious.sample(rng, 5, 2))
+    for name in ("station", "depth"):
+        with pytest.raises(DataError, match=f"{name} 5, 50.*at 5"):
+            forecast.rename(case=name).logscore.fair(obs.rename(case=name)[0])
+    with pytest.warns(XLogScoreWarning, match="depth 50"):
+        forecast.rename(case="depth")[:, 1].logscore.fair(obs.rename(case="depth")[0])

@@ -127,3 +127,10 @@ def test_vector_of_more_than_a_thousand_components_is_refused(rng):
     both = xr.DataArray(rng.normal(size=(4, 1001)), dims=("number", "x"))
     with pytest.raises(DataError, match=r"1,001 components.*1,000"):
         both.logscore.energy(both[0], vector="x")
+
+
+def test_debiased_dataset_keeps_its_observations(case):
+    forecast, obs = (x.rename(case="year").assign_coords(year=range(2001, 2006)) for x in case[:2])
+    corrected = xr.Dataset({"t": forecast, "t_obs": obs}).logscore.debias(leave_out=False)
+    xr.testing.assert_equal(corrected["t_obs"], obs.rename("t_obs"))
+    assert float(corrected["t"].mean()) == pytest.approx(float(obs.mean()))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xlogscore import DataError
+from xlogscore import DataError, XLogScoreWarning
 
 DAY = np.timedelta64(1, "D")
 STARTS = pd.to_datetime(["2020-01-30", "2020-02-27"])
@@ -228,3 +228,79 @@ def test_score_of_cfgribs_monthly_means_is_compared_in_the_right_month(rng):
     score = forecast.logscore.crps(0 * monthly())
     same = xr.DataArray(score.values, {"time": starts})
     assert score.logscore.skill(same, kind="ratio") == 0
+
+
+@pytest.mark.parametrize("part", [{}, {"step": 1}, {"time": 1}])
+@pytest.mark.parametrize("has_valid_time", [False, True])
+def test_observations_selected_by_valid_time_are_not_moved_again(part, has_valid_time):
+    forecast = ensemble(time=STARTS, step=days(1, 3))
+    wanted = forecast[0].copy(data=DAILY).isel(part)
+    forecast = forecast.isel(part)
+    if has_valid_time:
+        forecast = forecast.assign_coords(valid_time=forecast.time + forecast.step)
+    selected = series().sel(time=(forecast.time + forecast.step).drop_vars("time"))
+    np.testing.assert_array_equal(forecast.logscore.match(selected), wanted)
+    np.testing.assert_array_equal(forecast.logscore.match(selected.T.chunk()), wanted)
+
+
+@pytest.mark.parametrize("lead", [days(1, 3), ([24, 72], {"units": "hours"})])
+def test_durations_are_leads_whatever_their_name(lead):
+    forecast = ensemble(time=STARTS, ahead=lead)
+    check(forecast, series(), DAILY)
+    check(forecast.isel(ahead=0), series(), [20200131, 20200228])
+
+
+@pytest.mark.parametrize("lead", ["step", "leadtime", "forecast_period"])
+def test_stacked_starts_and_leads_keep_their_valid_times(lead):
+    forecast = ensemble(time=STARTS, **{lead: days(1, 3)})
+    check(forecast.stack(case=["time", lead]), series(), np.ravel(DAILY))
+
+
+@pytest.mark.parametrize("start", ["time", "init"])
+def test_field_made_from_one_lead_of_the_forecast_stays_with_its_start(start, rng):
+    forecast = ensemble(**{start: xr.date_range("2020-01-01", periods=9)}, step=days(1, 3))
+    forecast = forecast.copy(data=rng.normal(size=forecast.shape)).isel(step=1)
+    std = forecast.std("number")
+    score = (0 * std).logscore.gaussian(0 * series(), std=std)
+    np.testing.assert_allclose(score, np.log(std * np.sqrt(2 * np.pi)))
+
+
+def test_one_lead_shared_with_the_observations_in_a_dataset_gives_a_warning():
+    data = xr.Dataset({"t": ensemble(time=STARTS, step=days(1)), "obs": series().sel(time=STARTS)})
+    with pytest.warns(XLogScoreWarning, match="lined up"):
+        data.isel(step=0).logscore.match()
+    one = xr.Dataset({"t": ensemble(init=STARTS, step=days(1, 3)), "obs": series()})
+    assert one.isel(init=1, step=1).logscore.match()["t"] == 20200301
+
+
+def test_mask_applies_to_starts_or_valid_times_and_never_by_guess():
+    forecast = ensemble(time=STARTS, step=days(1, 3))
+    matched, february = forecast.logscore.match(series()), series() // 100 == 202002
+    by_start = matched.logscore.mean(region=forecast.time.dt.month == 2)
+    assert by_start == np.mean(DAILY[1])
+    by_valid_time = matched.logscore.mean(region=february.rename(time="valid_time"))
+    assert by_valid_time == (20200202 + 20200228) / 2
+    assert matched.rename(time="init").logscore.mean(weights=february) == by_valid_time
+    with pytest.raises(DataError, match="start or its valid time"):
+        matched.logscore.mean(region=february)
+
+
+def test_thresholds_follow_the_season_and_hour_of_the_valid_time():
+    forecast = ensemble(time=STARTS, step=np.array([12, 72], "m8[h]"))
+    edges = xr.DataArray([[1, 1], [-1, 1]], {"season": ["DJF", "MAM"], "hour": [0, 12]})
+    obs = -5 + 0 * series(periods=200, freq="12h")
+    np.testing.assert_array_equal(forecast.logscore.brier(obs, threshold=edges), [[0, 0], [0, 1]])
+
+
+def test_leads_in_years_against_monthly_observations_give_a_warning():
+    with pytest.warns(XLogScoreWarning, match="annual means"):
+        ensemble(init=MONTHS[:1] - 365 * DAY, lead=([1], {"units": "years"})).logscore.match(
+            monthly()
+        )
+
+
+def test_leads_cannot_be_pooled_as_members():
+    with pytest.raises(DataError, match="'step'"):
+        ensemble(time=STARTS, step=days(1, 3)).logscore.fair(
+            series(), member_dim=["number", "step"]
+        )

@@ -56,7 +56,7 @@ def test_interval_at_a_single_lead_is_a_bar(scores):
         (series([24, 48], "lead", units="hours"), "lead (days)", [1, 2]),
         (series([1, 2], "forecastMonth"), "lead (months)", [1, 2]),
         (series([0.5, 1.5], "L", units="months"), "lead (months)", [0.5, 1.5]),
-        (series([1, 2], "ftime"), "ftime", [1, 2]),
+        (series([1, 2], "run"), "run", [1, 2]),
     ],
 )
 def test_leads_read_in_their_natural_unit(field, label, places):

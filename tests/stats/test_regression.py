@@ -129,9 +129,9 @@ def test_fit_is_not_applied_to_other_leads_levels_units_or_sizes(hindcast):
 
 def test_fit_at_one_label_is_not_applied_at_others(rng):
     forecast, obs = simulate(rng)
-    forecast = forecast.expand_dims(ftime=[1, 2])
-    fit = forecast.sel(ftime=1).logscore.fit_regression(obs)
-    with pytest.raises(DataError, match="ftime = 1"):
+    forecast = forecast.expand_dims(run=[1, 2])
+    fit = forecast.sel(run=1).logscore.fit_regression(obs)
+    with pytest.raises(DataError, match="run = 1"):
         fit.predict(forecast)
 
 

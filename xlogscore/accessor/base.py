@@ -22,7 +22,8 @@ vector : str, Stencil or a list of them, optional
     The dimensions, Dataset variables and stencil to take jointly. Omitted: scalars.""",
     "mean_over": """\
 mean_over : str, list of str or ..., optional
-    Dimensions to average over; also ``"space"`` and ``"start"``, or ``...`` for all.""",
+    Dimensions to average over; the roles ``"space"``, ``"start"``, ``"lead"`` and ``"level"``; or
+    ``...`` for all.""",
     "weights": """\
 weights : "auto", None or DataArray
     Area weights where space is averaged over, equal weights, or these.""",

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import xarray as xr
-
 from xlogscore.accessor.base import Methods, documented
 from xlogscore.diagnostics.binning import Bins
 from xlogscore.diagnostics.perturbation import perturb
@@ -13,7 +11,7 @@ from xlogscore.fields.averaging import Over, Weights
 from xlogscore.fields.case import PerVariable
 from xlogscore.fields.pairing import Observations
 from xlogscore.fields.regions import Regions
-from xlogscore.fields.request import Data, Definition, Request, Vector
+from xlogscore.fields.request import Data, Definition, Request, Vector, replaced
 from xlogscore.fields.roles import Names
 
 
@@ -114,7 +112,6 @@ class CalibrationChecks(Methods[Data]):
         {member_dim}
         """
         cases = Request(self._data, member_dim=member_dim).cases(observed=False)
-        perturbed = {case.name: perturb(case, std, seed) for case in cases}
-        if isinstance(self._data, xr.DataArray):
-            return perturbed[self._data.name]
-        return self._data.assign({name: field.variable for name, field in perturbed.items()})
+        return replaced(
+            self._data, (perturb(case, std, seed) for case in cases), cases[0].member_dims
+        )

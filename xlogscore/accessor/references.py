@@ -2,7 +2,7 @@
 
 from xlogscore.accessor.base import Methods, documented
 from xlogscore.fields.pairing import Observations
-from xlogscore.fields.request import Data, Request, collect
+from xlogscore.fields.request import Data, Request, collect, replaced
 from xlogscore.fields.roles import Names, member_candidates, member_dims
 from xlogscore.stats.anomalies import anomalies, debias
 from xlogscore.stats.climatology import climatology, dated_fields
@@ -69,6 +69,7 @@ class References(Methods[Data]):
         """This forecast less the mean error of its ensemble mean, by place, lead and season.
 
         Starts that are not observed yet are corrected too. A season with no training case is NaN.
+        Observations beside an ensemble in its Dataset stay as they are.
 
         Parameters
         ----------
@@ -80,4 +81,4 @@ class References(Methods[Data]):
         season = Season(window, leave_out, years)
         is_ensemble = member_dim is not None or bool(member_candidates(self._data))
         cases = Request(self._data, obs, member_dim).cases(ensemble=is_ensemble)
-        return collect(self._data, (debias(case, season) for case in cases))
+        return replaced(self._data, (debias(case, season) for case in cases), cases[0].member_dims)

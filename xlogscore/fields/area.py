@@ -28,6 +28,11 @@ def _cosine(latitude: NDArray[Any]) -> NDArray[np.float64]:
     return np.asarray(np.maximum(np.cos(np.radians(latitude, dtype=float)), 1e-17))
 
 
+def _are_multiples(steps: NDArray[np.float64]) -> bool:
+    multiples = steps / steps.min()
+    return bool(abs(multiples - multiples.round()).max() < 0.03)
+
+
 def _stretching(axis: NDArray[Any]) -> NDArray[np.float64] | None:
     """Cell widths along an axis whose spacing changes gradually.
 
@@ -37,8 +42,7 @@ def _stretching(axis: NDArray[Any]) -> NDArray[np.float64] | None:
     steps = np.diff(values)
     if len(steps) < 4 or not ((steps > 0).all() or (steps < 0).all()):
         return None
-    multiples, growth = abs(steps) / abs(steps).min(), steps[1:] / steps[:-1]
-    if abs(multiples - multiples.round()).max() < 0.03 or abs(np.log(growth)).max() > 0.5:
+    if _are_multiples(abs(steps)) or abs(np.log(steps[1:] / steps[:-1])).max() > 0.5:
         return None
     return np.asarray(abs(np.gradient(values)))
 
@@ -88,6 +92,15 @@ def _in_rows(north: xr.Variable, east: xr.Variable) -> Weighting | None:
     return Weighting(xr.Variable(north.dims, areas[row_of]), "cell areas derived from grid rows")
 
 
+def _from_grid(north: xr.Variable, east: xr.Variable) -> Weighting | None:
+    """Some of a regular grid's points, such as those on land, in a list."""
+    for axis in (north, east):
+        steps = np.diff(np.unique(axis.values).astype(float))
+        if not 0 < len(steps) < axis.size / 2 or not _are_multiples(steps):
+            return None
+    return Weighting(xr.Variable(north.dims, _cosine(north.values)), "cos(latitude)")
+
+
 def area_weights(field: xr.DataArray, dims: Collection[str], *, is_space: bool) -> Weighting:
     """Area weights for a mean over ``dims``. ``is_space``: the role "space" was asked for."""
     space = roles.space_dims(field)
@@ -119,12 +132,18 @@ def area_weights(field: xr.DataArray, dims: Collection[str], *, is_space: bool) 
     found = None
     if north is None:
         names = (roles.latitude(field), *roles.projected_dims(field))
-        if not is_space and not any(name in dims for name in names):
+        is_one_row = space == (roles.longitude(field),)
+        if is_one_row or (not is_space and not any(name in dims for name in names)):
             return EQUAL
     elif north.ndim <= 1 and (east is None or not set(north.dims) & set(east.dims)):
         found = _rectilinear(north, east, "cos(latitude)")
     elif east is not None:
-        found = _in_rows(north, east) if north.ndim == east.ndim == 1 else _curvilinear(north, east)
+        is_list = north.ndim == east.ndim == 1
+        found = (
+            _in_rows(north, east) or _from_grid(north, east)
+            if is_list
+            else _curvilinear(north, east)
+        )
     if found is None:
         raise DataError(
             f"The areas of the cells along {listing(space)} are not given and cannot be derived "

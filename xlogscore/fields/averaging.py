@@ -13,7 +13,7 @@ from xlogscore.errors import DataError, UsageError, listing
 from xlogscore.fields import roles
 from xlogscore.fields.area import EQUAL, Weighting, area_weights
 from xlogscore.fields.labels import on_dims
-from xlogscore.fields.matching import line_up
+from xlogscore.fields.matching import line_up_weights
 from xlogscore.fields.regions import Regions, region_masks
 from xlogscore.fields.values import decoded, unless
 
@@ -52,12 +52,20 @@ def resolve_dims(
             dims.append(name)
         elif name in ("space", "start"):
             dims.extend(_role_dims(field, name))
+        elif name in ("lead", "level") and (known := _other_role(field, name)):
+            dims.extend(roles.dims_of(field, known))
         elif name not in elsewhere and not (name in field.coords and not field[name].ndim):
             raise DataError(
                 f"Cannot average over {name!r}: the dimensions are {listing(field.dims)}. "
-                "Use these, 'space', 'start', or ... for all."
+                "Use these, 'space', 'start', 'lead', 'level', or ... for all."
             )
     return tuple(dict.fromkeys(dims))
+
+
+def _other_role(field: xr.DataArray, role: str) -> str | None:
+    if role == "level":
+        return roles.level(field)
+    return roles.lead_dim(field) or roles.time_roles(field).lead
 
 
 def _role_dims(field: xr.DataArray, role: str) -> tuple[str, ...]:
@@ -86,7 +94,7 @@ def _weighting(
     field: xr.DataArray, weights: Weights, dims: tuple[str, ...], over: Over
 ) -> Weighting:
     if isinstance(weights, xr.DataArray):
-        found = Weighting(line_up(decoded(weights), field, "weights", at_valid_time=False), "given")
+        found = Weighting(line_up_weights(decoded(weights), field, "weights"), "given")
     elif weights is None or (not dims and isinstance(weights, str) and weights == "auto"):
         found = EQUAL
     elif isinstance(weights, str) and weights == "auto":
@@ -157,7 +165,12 @@ class Average:
         more = {"region": xr.Variable("region", list(self.masks))} if self.has_region_dim else {}
         values = values.transpose(*(dim for dim in field.dims if dim in values.dims), ...)
         coords = on_dims(field, values.dims, **more)
-        return xr.DataArray(values, coords, name=field.name, attrs={**field.attrs, **self.attrs})
+        attrs = field.attrs | self.attrs
+        if self.dims and "averaged_over" in field.attrs:  # A mean of means tells of both.
+            attrs["averaged_over"] = f"{field.attrs['averaged_over']}, {attrs['averaged_over']}"
+            if self.weighting.weights is None:
+                attrs["weighting"] = field.attrs.get("weighting", attrs["weighting"])
+        return xr.DataArray(values, coords, name=field.name, attrs=attrs)
 
     def totals(self, field: xr.DataArray) -> Totals:
         """The sums behind the mean, and the number of points with a value and some weight."""

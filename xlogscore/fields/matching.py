@@ -5,16 +5,16 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import xarray as xr
 
-from xlogscore.errors import DataError, listing
+from xlogscore.errors import DataError, listing, warn
 from xlogscore.fields import roles
 from xlogscore.fields.grid_matching import grid_picks, level_picks
 from xlogscore.fields.labels import Pick, labels, nearest, on_dims, same_labels, spacing, span, take
-from xlogscore.fields.time_matching import season_pick, time_picks
+from xlogscore.fields.time_matching import runs_along_starts, season_pick, time_picks
 from xlogscore.fields.units import in_units_of
 from xlogscore.fields.values import decoded, differ, unless
 from xlogscore.fields.windows import check_windows
 
-SEASONS = ("month", "dayofyear")
+_VERTICAL_NAMES = ("depth", "height", "altitude")
 
 
 def _by_label(field: xr.DataArray, forecast: xr.DataArray, dim: str, what: str) -> Pick:
@@ -55,13 +55,14 @@ def _other_picks(
     field: xr.DataArray, forecast: xr.DataArray, dims: Collection[str], what: str, is_truth: bool
 ) -> list[Pick]:
     picks, unmatched = [], []
+    seasons = [dim for dim in dims if dim in roles.SEASON_NAMES and dim not in forecast.coords]
+    if seasons and not is_truth and (pick := season_pick(field, forecast, seasons)):
+        picks, dims = [pick], [dim for dim in dims if dim not in seasons]
     for dim in dims:
         if dim in forecast.dims or (dim in forecast.coords and dim in field.coords):
             picks.append(_by_label(field, forecast, dim, what))
         elif field.sizes[dim] == 1:
             picks.append(Pick((dim,), xr.Variable((), 0)))
-        elif not is_truth and dim in SEASONS and (pick := season_pick(field, forecast, dim)):
-            picks.append(pick)
         else:
             unmatched.append(dim)
     if unmatched:
@@ -72,12 +73,34 @@ def _other_picks(
     return picks
 
 
+def _check_scalars(field: xr.DataArray, forecast: xr.DataArray, what: str) -> None:
+    """One station's or one depth's values must not stand in for another's unnoticed."""
+    for name, own in field.coords.variables.items():
+        is_station = str(name).lower() in roles.STATION_NAMES
+        is_vertical = name in _VERTICAL_NAMES or "positive" in own.attrs
+        if own.ndim or name not in forecast.coords or not (is_station or is_vertical):
+            continue
+        mine, theirs = labels(forecast, name).values, labels(field, name).values
+        if (
+            name != roles.level(field)
+            and (mine != theirs.astype(mine.dtype if is_vertical else theirs.dtype)).any()
+        ):
+            message = (
+                f"The forecast is at {name} {span(mine)}, but the {what} at {span(theirs)}. "
+                f"Select the same, or drop {name!r} from the {what} if that is intended."
+            )
+            # Screen level is 1.5 m in some models and 2 m in others.
+            if is_station or mine.ndim:
+                raise DataError(message)
+            warn(message)
+
+
 def own_dims(
     field: xr.DataArray, forecast: xr.DataArray, also: Collection[Hashable] = ()
 ) -> list[Hashable]:
     """The field's dimensions that are neither the forecast's nor a place or time, and ``also``."""
     level, time = roles.level(field), roles.time_roles(field)
-    known = {*forecast.dims, *forecast.coords, *roles.space_dims(field), *SEASONS}
+    known = {*forecast.dims, *forecast.coords, *roles.space_dims(field), *roles.SEASON_NAMES}
     known.update(dim for name in (level, *time) for dim in roles.dims_of(field, name))
     return [dim for dim in field.dims if dim not in known or dim in also]
 
@@ -94,10 +117,15 @@ def line_up(
     """The field's values on (some of) the forecast's dimensions, plus its own in ``keep``.
 
     Only a truth is held to its scalar coordinates: on a mask or a threshold they are left over
-    from the field that it was made of.
+    from the field that it was made of. A scalar lead still says when its starts are valid.
     """
-    if not is_truth:
-        field = field.drop_vars([name for name, c in field.coords.variables.items() if not c.ndim])
+    if is_truth:
+        _check_scalars(field, forecast, what)
+    else:
+        start, lead, _ = roles.time_roles(field)
+        needed = lead if roles.dims_of(field, start) else None
+        scalars = [name for name, c in field.coords.variables.items() if not c.ndim]
+        field = field.drop_vars([name for name in scalars if name != needed])
     picks = grid_picks(field, forecast, what) + level_picks(field, forecast, what)
     times = time_picks(field, forecast, what) if at_valid_time else []
     used = {dim for pick in picks + times for dim in pick.dims}
@@ -127,6 +155,13 @@ def line_up(
     for pick in picks:
         variable = take(variable, pick)
     return _at_times(variable, times, what) if times else variable
+
+
+def line_up_weights(field: xr.DataArray, forecast: xr.DataArray, what: str) -> xr.Variable:
+    """`line_up` for masks and weights, which may also select among the forecast's starts."""
+    return line_up(
+        field, forecast, what, at_valid_time=not runs_along_starts(field, forecast, what)
+    )
 
 
 def _at_times(variable: xr.Variable, times: list[Pick], what: str) -> xr.Variable:
@@ -167,6 +202,11 @@ def match(forecast: xr.DataArray, obs: xr.DataArray, members: Collection[str]) -
         variable = obs.variable.to_base_variable()
     else:
         variable = line_up(obs, forecast, what, is_truth=True)
+    if shared := [dim for dim in members if dim in variable.dims]:
+        raise DataError(
+            f"The observations differ along {listing(shared)}, so its elements are not members "
+            "of one forecast. Leave it out of member_dim=."
+        )
     order = [dim for dim in forecast.dims if dim in variable.dims]
     if list(variable.dims) != order:
         variable = variable.transpose(*order)

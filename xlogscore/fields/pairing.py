@@ -75,6 +75,18 @@ def forecasts_in(data: roles.Labelled, members: Collection[str], obs: Observatio
     return {name: fields[name] for name in names}
 
 
+def _warn_of_shared_lead(forecast: xr.DataArray, obs: xr.DataArray) -> None:
+    """All variables of an object share its scalar lead, whether or not it applies to them."""
+    start, lead, _ = roles.time_roles(forecast)
+    is_scalar = lead in forecast.coords and not roles.dims_of(forecast, lead)
+    if start == "time" and start in obs.dims and is_scalar and forecast[lead].values.any():
+        warn(
+            f"{obs.name!r} shares 'time' and one {lead!r} with the forecast, and is taken to be "
+            f"lined up with it. If so, drop {lead!r} to silence this. If it is a plain time "
+            f"series, select the lead with a list, which keeps {lead!r} a dimension."
+        )
+
+
 def _beside(
     data: roles.Labelled, forecasts: Fields, wanted: Collection[Hashable], members: Collection[str]
 ) -> Fields:
@@ -95,6 +107,7 @@ def _beside(
             ]
         if len(names) == 1:
             found[name] = data[names[0]]
+            _warn_of_shared_lead(forecast, found[name])
             continue
         candidates = names or [other for other in others if other in variables]
         example = f"ds[{name!r}].logscore.fair(ds[{candidates[0]!r}])" if candidates else None
@@ -124,6 +137,7 @@ def observations_for(
                 f"There is no variable or coordinate {obs!r}. Choose from {listing(present)}."
             )
         obs = data[obs]
+        _warn_of_shared_lead(forecasts[wanted[0]], obs)
     if isinstance(obs, xr.DataArray):
         offered = {obs.name: obs}
     elif isinstance(obs, xr.Dataset):

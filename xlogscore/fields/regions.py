@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xlogscore.errors import DataError, UsageError, check_choice, listing
 from xlogscore.fields import roles
 from xlogscore.fields.labels import labels, span
-from xlogscore.fields.matching import line_up
+from xlogscore.fields.matching import line_up_weights
 from xlogscore.fields.values import unless
 
 # Wider than the rounding of a float32 longitude, so that an edge is included however it is stored.
@@ -102,7 +102,7 @@ def _not_boolean(values: NDArray[Any]) -> Any:
 
 
 def _given_mask(mask: xr.DataArray, field: xr.DataArray, name: str) -> xr.Variable:
-    lined_up = line_up(mask, field, "region's mask", at_valid_time=False)
+    lined_up = line_up_weights(mask, field, "region's mask")
     message = f"The mask {name!r} is not boolean. Compare it with a value, or pass it as weights=."
     inside = unless(_not_boolean, message, lined_up) == 1
     message = f"The mask {name!r} holds no point of the forecast. Choose another region."

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import xarray as xr
 
-from xlogscore.errors import DataError, UsageError, listing
+from xlogscore.errors import DataError, UsageError, listing, warn
 from xlogscore.fields import roles
 from xlogscore.fields.averaging import Average, Over, Weights
 from xlogscore.fields.case import Case
@@ -55,6 +55,17 @@ def collect(like: Data, results: Iterable[xr.DataArray]) -> Data:
             results, join="outer", compat="no_conflicts", combine_attrs="override"
         ).drop_attrs(deep=False)
     return xr.Dataset({r.name: r.variable for r in results}, xr.Coordinates(coords, indexes))
+
+
+def replaced(data: Data, fields: Iterable[xr.DataArray], members: Sequence[str]) -> Data:
+    """New forecasts in place of the old, beside the variables that have no members."""
+    new = collect(data, fields)
+    if isinstance(data, xr.DataArray) or isinstance(new, xr.DataArray):
+        return new
+    others = [
+        n for n, v in data.data_vars.items() if n not in new and not set(members) & set(v.dims)
+    ]
+    return data[others].assign(new).assign_attrs(data.attrs) if members else new
 
 
 def _read_vector(
@@ -191,5 +202,11 @@ class Request(Generic[Data]):
             average = Average.plan(
                 field, self.mean_over, self.weights, self.region, self.skipna, self.data.dims
             )
+            listed = field.indexes.get("statistic", ()) if average.dims else ()
+            if "standard_error" in listed or "ratio" in listed:
+                warn(
+                    "Standard errors, intervals, roots and ratios do not average. Pass mean_over= "
+                    "to the method that computed them."
+                )
             results.append(function(field, average))
         return collect(self.data, results)

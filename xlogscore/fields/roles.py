@@ -1,6 +1,6 @@
 """Which dimension or coordinate is the member, the start, the lead, the level and the grid.
 
-Only names and attributes are looked at, never values, so every function here is cheap and lazy.
+Only names, types and attributes are looked at, never values, so all of this is cheap and lazy.
 """
 
 from collections.abc import Collection, Hashable, Iterable, Sequence
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from xlogscore.errors import DataError, UsageError, listing
+from xlogscore.fields.calendars import step_of
 
 Labelled = xr.DataArray | xr.Dataset
 Names = str | Sequence[str]
@@ -24,7 +25,8 @@ START_NAMES = (
 )  # fmt: skip
 LEAD_NAMES = (
     "forecastmonth", "step", "lead", "lead_time", "leadtime", "prediction_timedelta",
-    "forecast_period", "L", "leadtime_month",
+    "forecast_period", "L", "leadtime_month", "leads", "steps", "lead_day", "lead_days",
+    "lead_month", "lead_year", "ftime", "fhour", "forecast_hour", "horizon", "tau",
 )  # fmt: skip
 LEVEL_NAMES = (
     "isobaricinhpa", "isobaricinpa", "pressure_level", "plev", "level", "lev", "levelist",
@@ -34,6 +36,7 @@ STATION_NAMES = (
     "station", "stations", "station_id", "stid", "site", "sites", "site_id", "location",
     "locations",
 )  # fmt: skip
+SEASON_NAMES = ("season", "month", "dayofyear", "hour")
 _TIME_NAMES = ("time", "T", "date", "year")
 _NORTH = ("degrees_north", "degree_north", "degrees_n", "degree_n", "degreen", "degreesn")
 _EAST = ("degrees_east", "degree_east", "degrees_e", "degree_e", "degreee", "degreese")
@@ -206,6 +209,20 @@ def space_dims(data: Labelled) -> tuple[str, ...]:
     return tuple(str(dim) for dim in data.dims if dim in found)
 
 
+def _durations(data: Labelled) -> list[str]:
+    """Coordinates that can only be leads, whatever they are called."""
+    return [
+        str(name)
+        for name, variable in data.coords.variables.items()
+        if name not in (*_TIME_NAMES, *SEASON_NAMES, *START_NAMES)
+        and variable.ndim <= 1
+        and (
+            variable.dtype.kind == "m"
+            or ("units" in variable.attrs and step_of(str(variable.attrs["units"])) is not None)
+        )
+    ]
+
+
 def time_roles(data: Labelled) -> TimeRoles:
     """Tell start, lead and valid time apart.
 
@@ -215,6 +232,7 @@ def time_roles(data: Labelled) -> TimeRoles:
     lead = _best(
         data, _named(data, LEAD_NAMES) + _described(data, "standard_name", ["forecast_period"])
     )
+    lead = lead or _best(data, _durations(data))
     start = _best(
         data,
         _named(data, START_NAMES) + _described(data, "standard_name", ["forecast_reference_time"]),
@@ -223,13 +241,20 @@ def time_roles(data: Labelled) -> TimeRoles:
     plain = _named(data, _TIME_NAMES) + _described(data, "standard_name", ["time"])
     time = _best(data, [name for name in plain if name not in (start, valid)])
 
+    # A start cannot change with the lead. Selecting observations by valid time makes `time` do so.
+    if lead in data.dims and lead in dims_of(data, start or time):
+        return TimeRoles(None, lead, valid or time or start)
     if time is None:
         return TimeRoles(start, lead, valid)
     if valid is not None and (dims_of(data, valid) or not dims_of(data, time)):
         return TimeRoles(start or time, lead, valid)
     # iris and CMIP hang the lead on the valid time; they give it no dimension of its own.
-    is_auxiliary = lead not in data.dims and (lead == "forecast_period" or dims_of(data, lead))
-    if start is None and lead is not None and not is_auxiliary:
+    is_stacked = bool(dims_of(data, time)) and time not in data.dims
+    is_auxiliary = (lead == "forecast_period" and not is_stacked) or (
+        lead == "leadtime" and time in dims_of(data, lead)
+    )
+    is_auxiliary |= time in dims_of(data, lead) and attribute(data, time, "standard_name") == "time"
+    if start is None and lead is not None and (lead in data.dims or not is_auxiliary):
         return TimeRoles(time, lead, None)
     return TimeRoles(start, lead, time)
 

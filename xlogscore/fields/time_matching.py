@@ -1,12 +1,13 @@
 """Finding, for each start and lead of a forecast, its place along the observations' time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xlogscore.errors import DataError
+from xlogscore.errors import DataError, warn
 from xlogscore.fields import calendars, roles
 from xlogscore.fields.calendars import DAY, PERIODS, Stamps
 from xlogscore.fields.labels import Pick, labels, same_labels
@@ -58,6 +59,11 @@ def _period(forecast: xr.DataArray, wanted: ValidTime, offered: ValidTime, what:
     means = [period for period in (wanted.mean_of, offered.mean_of) if period is not None]
     if means:
         return max(means, key=PERIODS.__getitem__)
+    if wanted.unit == "year" and not _once_a("year", theirs):
+        warn(
+            f"The leads are in years, but the {what} have several values a year, of which only "
+            "the one at the valid time is used. For annual means, resample() them first."
+        )
     for period in {"year": ("year", "month"), "month": ("month",)}.get(wanted.unit, ()):
         if _once_a(period, theirs):
             return period
@@ -104,7 +110,8 @@ def _by_start_and_lead(field: xr.DataArray, forecast: xr.DataArray, what: str) -
     kinds = {None if lead is None else lead.in_months for lead in leads}
     for by in ("length",) if kinds in ({True}, {False}) else ("valid time", "label"):
         wanted, offered = _case_keys(forecast, by), _case_keys(field, by)
-        if wanted is not None and offered is not None:
+        along = roles.dims_of(field, roles.time_roles(field).valid)
+        if wanted is not None and offered is not None and set(along) <= set(offered.dims):
             starts = [read_dates(data, roles.time_roles(data).start) for data in (forecast, field)]
             if kinds != {True} and starts[0] is not None and starts[1] is not None:
                 _check_calendars(starts[0], starts[1], what)
@@ -123,6 +130,13 @@ def _without_stray_lead(field: xr.DataArray, forecast: xr.DataArray) -> xr.DataA
     standard_name = roles.attribute(field, start, "standard_name")
     is_shared = lead in forecast.coords and labels(forecast, lead).equals(labels(field, lead))
     is_stray = not standard_name and is_shared and roles.time_roles(forecast).start != start
+    # Selecting observations by the forecast's valid times brings its lead along too.
+    if (
+        is_shared
+        and (wanted := valid_time(forecast))
+        and (own := read_dates(field, start)) is not None
+    ):
+        is_stray |= np.array_equal(wanted.stamps.values, calendars.stamps(own.values))
     return field.drop_vars(lead) if is_stray or standard_name == "time" else field
 
 
@@ -167,6 +181,9 @@ def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[P
     if period in ("second", "day"):
         _check_calendars(wanted.dates, offered.dates, what)
     mine, theirs = wanted.stamps, offered.stamps
+    if mine.ndim and mine.sizes == theirs.sizes and mine.equals(theirs.transpose(*mine.dims)):
+        in_place = xr.Variable(mine.dims, np.arange(mine.size).reshape(mine.shape))
+        return [Pick(tuple(map(str, mine.dims)), in_place)]
     picks = _occurrences(mine // PERIODS[period], theirs // PERIODS[period])
     if not picks:
         raise DataError(
@@ -174,7 +191,7 @@ def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[P
             f"those of the {what} ({calendars.date_range(theirs.values)}). Check the period, the "
             "time of day and the units of the lead."
         )
-    if has_leads and len(picks) > 1:
+    if has_leads and names.start is not None and len(picks) > 1:
         raise DataError(
             f"The {what} have starts and leads of their own, none shared with the forecast, and "
             "several for one valid time. Select one lead of them."
@@ -182,11 +199,34 @@ def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[P
     return picks
 
 
-def season_pick(field: xr.DataArray, forecast: xr.DataArray, dim: str) -> Pick | None:
-    """For a climatology along ``month`` or ``dayofyear``, its entry at each valid time."""
+def runs_along_starts(field: xr.DataArray, forecast: xr.DataArray, what: str) -> bool:
+    """Whether the time of a mask or of weights is the forecast's start, and not its valid time."""
+    start, lead, valid = roles.time_roles(field)
+    mine, name = roles.time_roles(forecast), start or valid
+    has_times = name is not None and bool(roles.dims_of(field, name))
+    if not has_times or lead is not None or (start and valid) or mine.lead is None:
+        return False
+    if name == "valid_time" or roles.attribute(field, name, "standard_name") == "time":
+        return False
+    if name != mine.start:
+        return False
+    if name == start or name not in field.coords or same_labels(field, forecast, name):
+        return True
+    raise DataError(
+        f"{name!r} of the {what} could be the forecast's start or its valid time. Rename it to "
+        "'valid_time', or select exactly the forecast's starts from it."
+    )
+
+
+def season_pick(field: xr.DataArray, forecast: xr.DataArray, dims: Sequence[str]) -> Pick | None:
+    """For a climatology along ``month``, ``hour`` or the like, its entry at each valid time."""
     found = valid_time(forecast)
-    if found is None or dim not in field.coords:
+    if found is None or not all(
+        dim in field.indexes and field.indexes[dim].is_unique for dim in dims
+    ):
         return None
-    wanted = getattr(xr.DataArray(found.dates).dt, dim).variable
-    picks = _occurrences(wanted, labels(field, dim))
-    return picks[0] if len(picks) == 1 else None
+    calendar = xr.DataArray(found.dates.values.ravel()).dt
+    each = [field.indexes[dim].get_indexer(getattr(calendar, dim).values) for dim in dims]
+    flat = np.ravel_multi_index(each, [field.sizes[dim] for dim in dims], mode="clip")
+    flat = np.where(np.min(each, axis=0) < 0, -1, flat).reshape(found.dates.shape)
+    return Pick(tuple(dims), xr.Variable(found.dates.dims, flat)) if (flat >= 0).any() else None
