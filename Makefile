@@ -1,6 +1,11 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint docs benchmark
+# Where xarray.Variable is generic, mypy asks for type arguments that older xarray refuses, and
+# no longer exempts its methods as untyped_calls_exclude says. Elsewhere nothing is relaxed.
+MYPY_FLAGS = $(shell .venv/bin/python -c 'import xarray; \
+	xarray.Variable.__parameters__ and print("--allow-any-generics --allow-untyped-calls")')
+
+.PHONY: demo test test-oldest lint docs benchmark
 
 demo: .venv-demo/installed
 	.venv-demo/bin/xlogscore demo
@@ -8,10 +13,19 @@ demo: .venv-demo/installed
 test: .venv/installed
 	.venv/bin/pytest -q -rs -n auto
 
+# Every lower bound of pyproject.toml, exactly. Some of them have no wheels for newer Pythons.
+test-oldest:
+	$(PYTHON) -c 'import sys; assert sys.version_info[:2] == (3, 11), "Set PYTHON=python3.11"'
+	$(PYTHON) -m venv .venv-oldest
+	sed -nE '/^requires/d; s/.*"([[:alnum:]_-]+)[][a-z]*>=([0-9.]+)".*/\1==\2/p' pyproject.toml \
+		> .venv-oldest/bounds.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[test]"
+	.venv-oldest/bin/pytest -q -rs -n auto
+
 lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy
+	.venv/bin/mypy $(MYPY_FLAGS)
 
 docs: .venv/installed
 	.venv/bin/sphinx-build -W -q docs docs/_build
