@@ -247,7 +247,13 @@ def test_observations_selected_by_valid_time_are_not_moved_again(part, has_valid
 def test_durations_are_leads_whatever_their_name(lead):
     forecast = ensemble(time=STARTS, ahead=lead)
     check(forecast, series(), DAILY)
-    check(forecast.isel(ahead=0), series(), [20200131, 20200228])
+
+
+def test_other_durations_move_nothing_and_a_doubtful_one_is_pointed_out():
+    forecast, period = ensemble(time=STARTS, step=days(1, 3)), ((), 24, {"units": "hours"})
+    check(forecast, series().assign_coords(averaging_period=period, dt=DAY, tau=0.5), DAILY)
+    with pytest.warns(XLogScoreWarning, match="'ahead'.*rename it to 'lead'"):
+        forecast.rename(step="ahead").isel(ahead=0).logscore.match(series())
 
 
 @pytest.mark.parametrize("lead", ["step", "leadtime", "forecast_period"])

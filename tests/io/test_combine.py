@@ -319,7 +319,7 @@ def test_observation_files_may_overlap_only_where_they_agree(tmp_path, analysis)
 
 def test_unsorted_and_absent_times_stay_with_their_values(tmp_path, analysis):
     times = analysis.time.values[[3, 0, 1, 5, 4, 2]]
-    times[1] = np.datetime64("NaT")
+    times[1] = np.datetime64("NaT", "ns")
     data = analysis.assign_coords(time=times)
     assert_same(open_observations(save(tmp_path, [data])), data)
     save(tmp_path, [data.isel(time=slice(3)), data.isel(time=slice(3, None))])

@@ -145,3 +145,9 @@ def test_impossible_climates_are_refused(winters, rng):
         xr.DataArray([1.0, 2], dims="time").logscore.anomalies()
     with pytest.raises(UsageError, match="window"):
         winters[1].logscore.anomalies(window="week")
+
+
+def test_times_of_day_are_kept_apart_even_if_no_day_has_two():
+    times = xr.date_range("2000", "2003-12-31", freq="36h")
+    daily_cycle = xr.DataArray(10.0 * (times.hour == 12), {"time": times})
+    np.testing.assert_allclose(daily_cycle.logscore.anomalies(), 0, atol=1e-12)

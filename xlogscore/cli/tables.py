@@ -10,6 +10,7 @@ import xarray as xr
 from rich.cells import cell_len
 
 from xlogscore.cli.terminal import printable
+from xlogscore.fields import roles
 from xlogscore.io.labels import label_text
 from xlogscore.io.pieces import Array
 from xlogscore.plot.columns import Column, Style, across, numbers, row_dims, statistics
@@ -58,7 +59,10 @@ def _labels(field: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[Column]:
         return f"{label:.7g}" if isinstance(label, float | np.floating) else label_text(label)
 
     rows = list(product(*([text(label) for label in field[dim].values] for dim in sizes)))
-    return [(str(dim), [row[at] for row in rows]) for at, dim in enumerate(sizes)]
+    lead = roles.lead_dim(field)
+    units = roles.attribute(field, lead, "units")
+    headings = [f"{dim} ({units})" if dim == lead and units else str(dim) for dim in sizes]
+    return [(heading, [row[at] for row in rows]) for at, heading in enumerate(headings)]
 
 
 def _value_columns(entry: Entry, sizes: Mapping[Hashable, int]) -> list[Column]:

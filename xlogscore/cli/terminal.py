@@ -20,7 +20,7 @@ _FLAGS = {
     r"Set data\[.*\]\.attrs\['units'\] = 'days' (\(.*?\)), open the files with lead_units=": (
         r"Give --lead-units days \1"
     ),
-    r"'space', 'start', or \.\.\. for all": "space, start, lead, level, all or none",
+    r"'space', 'start', .*\.\.\. for all": "space, start, lead, level, all or none",
     r"Select the member that stands for the truth, as in \S+\)": (
         "Name the observed variable with --obs-var, or give files with one member"
     ),

@@ -133,6 +133,9 @@ def level_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[
     if pair is None or any(side.dtype.kind not in "iuf" or side.ndim > 1 for side in pair):
         return []
     wanted, offered = pair
+    own = forecast.attrs.get("GRIB_typeOfLevel", "isobaric")
+    if not wanted.ndim and not str(own).startswith("isobaric"):
+        return []  # The scalar level is that of another variable in the same Dataset.
     units = units_of(offered), units_of(wanted)
     known = conversion(*units) if all(units) else None
     mine = wanted.values

@@ -5,16 +5,15 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import xarray as xr
 
-from xlogscore.errors import DataError, listing, warn
+from xlogscore.errors import DataError, listing
 from xlogscore.fields import roles
 from xlogscore.fields.grid_matching import grid_picks, level_picks
 from xlogscore.fields.labels import Pick, labels, nearest, on_dims, same_labels, spacing, span, take
+from xlogscore.fields.places import check_same_place
 from xlogscore.fields.time_matching import runs_along_starts, season_pick, time_picks
 from xlogscore.fields.units import in_units_of
 from xlogscore.fields.values import decoded, differ, unless
-from xlogscore.fields.windows import check_windows
-
-_VERTICAL_NAMES = ("depth", "height", "altitude")
+from xlogscore.fields.windows import STAMP, WINDOW, check_windows, ends_month
 
 
 def _by_label(field: xr.DataArray, forecast: xr.DataArray, dim: str, what: str) -> Pick:
@@ -73,28 +72,6 @@ def _other_picks(
     return picks
 
 
-def _check_scalars(field: xr.DataArray, forecast: xr.DataArray, what: str) -> None:
-    """One station's or one depth's values must not stand in for another's unnoticed."""
-    for name, own in field.coords.variables.items():
-        is_station = str(name).lower() in roles.STATION_NAMES
-        is_vertical = name in _VERTICAL_NAMES or "positive" in own.attrs
-        if own.ndim or name not in forecast.coords or not (is_station or is_vertical):
-            continue
-        mine, theirs = labels(forecast, name).values, labels(field, name).values
-        if (
-            name != roles.level(field)
-            and (mine != theirs.astype(mine.dtype if is_vertical else theirs.dtype)).any()
-        ):
-            message = (
-                f"The forecast is at {name} {span(mine)}, but the {what} at {span(theirs)}. "
-                f"Select the same, or drop {name!r} from the {what} if that is intended."
-            )
-            # Screen level is 1.5 m in some models and 2 m in others.
-            if is_station or mine.ndim:
-                raise DataError(message)
-            warn(message)
-
-
 def own_dims(
     field: xr.DataArray, forecast: xr.DataArray, also: Collection[Hashable] = ()
 ) -> list[Hashable]:
@@ -120,14 +97,14 @@ def line_up(
     from the field that it was made of. A scalar lead still says when its starts are valid.
     """
     if is_truth:
-        _check_scalars(field, forecast, what)
+        check_same_place(field, forecast, what)
     else:
         start, lead, _ = roles.time_roles(field)
         needed = lead if roles.dims_of(field, start) else None
         scalars = [name for name, c in field.coords.variables.items() if not c.ndim]
         field = field.drop_vars([name for name in scalars if name != needed])
     picks = grid_picks(field, forecast, what) + level_picks(field, forecast, what)
-    times = time_picks(field, forecast, what) if at_valid_time else []
+    times = time_picks(field, forecast, what, is_truth) if at_valid_time else []
     used = {dim for pick in picks + times for dim in pick.dims}
     rest = [str(dim) for dim in field.dims if dim not in used and dim not in keep]
     picks += _other_picks(field, forecast, rest, what, is_truth)
@@ -179,6 +156,7 @@ def _has_same_labels(obs: xr.DataArray, forecast: xr.DataArray, members: Collect
     theirs = obs.coords.variables
     return (
         sizes == obs.sizes
+        and ends_month(obs) == ends_month(forecast)
         and mine.keys() <= theirs.keys() <= {*mine, *members}
         and all(same_labels(forecast, obs, name) for name in mine)
     )
@@ -199,6 +177,7 @@ def match(forecast: xr.DataArray, obs: xr.DataArray, members: Collection[str]) -
     check_windows(forecast, obs)
     obs = decoded(obs)
     if _has_same_labels(obs, forecast, members):
+        check_same_place(obs, forecast, what)
         variable = obs.variable.to_base_variable()
     else:
         variable = line_up(obs, forecast, what, is_truth=True)
@@ -210,7 +189,13 @@ def match(forecast: xr.DataArray, obs: xr.DataArray, members: Collection[str]) -
     order = [dim for dim in forecast.dims if dim in variable.dims]
     if list(variable.dims) != order:
         variable = variable.transpose(*order)
-    variable.attrs = {key: value for key, value in obs.attrs.items() if key != "converted_from"}
+    variable.attrs = {
+        key: value for key, value in obs.attrs.items() if key not in ("converted_from", STAMP)
+    }
+    if STAMP in forecast.attrs:  # The times are now the forecast's.
+        variable.attrs |= {
+            key: forecast.attrs[key] for key in (STAMP, WINDOW) if key in forecast.attrs
+        }
     variable.encoding = {}
     matched = xr.DataArray(variable, on_dims(forecast, order), name=obs.name)
     return in_units_of(forecast, matched, what)

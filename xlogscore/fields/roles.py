@@ -25,8 +25,8 @@ START_NAMES = (
 )  # fmt: skip
 LEAD_NAMES = (
     "forecastmonth", "step", "lead", "lead_time", "leadtime", "prediction_timedelta",
-    "forecast_period", "L", "leadtime_month", "leads", "steps", "lead_day", "lead_days",
-    "lead_month", "lead_year", "ftime", "fhour", "forecast_hour", "horizon", "tau",
+    "forecast_period", "L", "leadtime_month", "lead_day", "lead_days", "lead_month", "lead_year",
+    "ftime", "fhour", "forecast_hour",
 )  # fmt: skip
 LEVEL_NAMES = (
     "isobaricinhpa", "isobaricinpa", "pressure_level", "plev", "level", "lev", "levelist",
@@ -209,17 +209,16 @@ def space_dims(data: Labelled) -> tuple[str, ...]:
     return tuple(str(dim) for dim in data.dims if dim in found)
 
 
-def _durations(data: Labelled) -> list[str]:
-    """Coordinates that can only be leads, whatever they are called."""
-    return [
+def _other_leads(data: Labelled) -> list[str]:
+    """Dimensions of durations, whatever they are called. A scalar could be any length of time."""
+    durations = [
         str(name)
         for name, variable in data.coords.variables.items()
         if name not in (*_TIME_NAMES, *SEASON_NAMES, *START_NAMES)
-        and variable.ndim <= 1
-        and (
-            variable.dtype.kind == "m"
-            or ("units" in variable.attrs and step_of(str(variable.attrs["units"])) is not None)
-        )
+        and (variable.dtype.kind == "m" or step_of(str(variable.attrs.get("units", ""))))
+    ]
+    return [
+        n for n in durations + _named(data, ("leads", "steps", "horizon", "tau")) if n in data.dims
     ]
 
 
@@ -232,7 +231,7 @@ def time_roles(data: Labelled) -> TimeRoles:
     lead = _best(
         data, _named(data, LEAD_NAMES) + _described(data, "standard_name", ["forecast_period"])
     )
-    lead = lead or _best(data, _durations(data))
+    lead = lead or _best(data, _other_leads(data))
     start = _best(
         data,
         _named(data, START_NAMES) + _described(data, "standard_name", ["forecast_reference_time"]),

@@ -12,6 +12,7 @@ from xlogscore.fields import calendars, roles
 from xlogscore.fields.calendars import DAY, PERIODS, Stamps
 from xlogscore.fields.labels import Pick, labels, same_labels
 from xlogscore.fields.valid_time import ValidTime, read_dates, read_lead, valid_time
+from xlogscore.fields.windows import ends_month
 
 
 def _occurrences(wanted: xr.Variable, offered: xr.Variable) -> list[Pick]:
@@ -140,6 +141,22 @@ def _without_stray_lead(field: xr.DataArray, forecast: xr.DataArray) -> xr.DataA
     return field.drop_vars(lead) if is_stray or standard_name == "time" else field
 
 
+def _warn_of_unnamed_lead(forecast: xr.DataArray, field: xr.DataArray) -> None:
+    _, lead, valid = roles.time_roles(forecast)
+    if (
+        lead is not None
+        or valid == "valid_time"
+        or roles.attribute(forecast, valid, "standard_name")
+    ):
+        return
+    for name, own in forecast.coords.variables.items():
+        if own.dtype.kind == "m" and not own.ndim and name not in field.coords and own.values.any():
+            warn(
+                f"The forecast has the duration {name!r} but no lead, so it is checked at its own "
+                "times. If that is its lead, rename it to 'lead'; otherwise drop it."
+            )
+
+
 def _same_times(field: xr.DataArray, forecast: xr.DataArray, names: roles.TimeRoles) -> bool:
     def same(name: str) -> bool:
         if name not in field.coords or name not in forecast.coords:
@@ -149,7 +166,9 @@ def _same_times(field: xr.DataArray, forecast: xr.DataArray, names: roles.TimeRo
     return names == roles.time_roles(forecast) and all(same(name) for name in names if name)
 
 
-def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[Pick]:
+def time_picks(
+    field: xr.DataArray, forecast: xr.DataArray, what: str, is_truth: bool
+) -> list[Pick]:
     """The field's time for each case; further picks show where a time is repeated.
 
     Empty if time needs no more than matching dimensions by their labels.
@@ -157,7 +176,9 @@ def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[P
     names = roles.time_roles(field)
     if (names.start is None and names.valid is None) or not forecast.size:
         return []
-    if _same_times(field, forecast, names):
+    if _same_times(field, forecast, names) and not (
+        is_truth and ends_month(field) != ends_month(forecast)
+    ):
         return []
 
     field = _without_stray_lead(field, forecast)
@@ -177,6 +198,7 @@ def time_picks(field: xr.DataArray, forecast: xr.DataArray, what: str) -> list[P
             )
         return []
 
+    _warn_of_unnamed_lead(forecast, field)
     period = _period(forecast, wanted, offered, what)
     if period in ("second", "day"):
         _check_calendars(wanted.dates, offered.dates, what)

@@ -9,6 +9,7 @@ from xlogscore.errors import DataError, warn
 from xlogscore.fields import calendars, roles
 from xlogscore.fields.calendars import DAY, PERIODS, Steps
 from xlogscore.fields.labels import labels
+from xlogscore.fields.windows import ends_month
 
 
 class Lead(NamedTuple):
@@ -90,11 +91,11 @@ def stamping_attrs(data: roles.Labelled) -> dict[str, str]:
     """What a result must remember of a field, for its valid times to be read in the same way."""
     mark = {"valid_time_marks": "end of mean"}
     is_grib_mean = data.attrs.get("GRIB_dataType") == "fcmean" and "step" in data.coords
-    return mark if is_grib_mean or mark.keys() <= data.attrs.keys() else {}
+    return mark if is_grib_mean or ends_month(data) or mark.keys() <= data.attrs.keys() else {}
 
 
-def _are_grib_monthly_means(data: roles.Labelled, dates: xr.Variable) -> bool:
-    """cfgrib stamps a forecast monthly mean at its end, the first instant of the next month."""
+def _are_ends_of_months(data: roles.Labelled, dates: xr.Variable) -> bool:
+    """cfgrib and some models stamp a monthly mean on the first instant of the next month."""
     if not stamping_attrs(data):
         return False
     return not np.nansum(calendars.stamps(dates.values) % PERIODS["month"])
@@ -149,7 +150,7 @@ def valid_time(data: roles.Labelled) -> ValidTime | None:
 
     if calendars.are_years(labels(data, source)):
         return ValidTime(dates, "year", "year")
-    if lead is not None and not lead.in_months and _are_grib_monthly_means(data, dates):
+    if (lead is None or lead.mean_of is None) and _are_ends_of_months(data, dates):
         return ValidTime(
             _dates(dates.dims, calendars.add(dates.values, Steps(-1, True))), "month", "month"
         )

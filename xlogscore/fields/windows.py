@@ -1,8 +1,9 @@
 """Whether forecast and observation are sums, extremes or means over the same length of time.
 
 The file readers leave the window in the attribute ``xlogscore_window``: ``"3 h"``, ``"1 month"``,
-several such lengths separated by commas, or ``"since start"``. Data opened in other ways tell the
-method at most, through ``cell_methods`` or ``GRIB_stepType``.
+several such lengths separated by commas, or ``"since start"``. ``xlogscore_stamp`` says where in
+it the time lies: ``"start"``, ``"middle"`` or ``"end"``. Data opened in other ways tell the method
+at most, through ``cell_methods`` or ``GRIB_stepType``.
 """
 
 import re
@@ -15,6 +16,7 @@ from xlogscore.errors import DataError, warn
 from xlogscore.fields import roles
 
 WINDOW = "xlogscore_window"
+STAMP = "xlogscore_stamp"
 SINCE_START = "since start"
 MONTH = "1 month"
 GRIB_METHODS = {"accum": "sum", "max": "maximum", "min": "minimum", "avg": "mean"}
@@ -88,6 +90,25 @@ def _describe(data: xr.DataArray, method: str | None) -> str:
     return f"{noun} since the start" if window == SINCE_START else f"{noun} over {window}"
 
 
+def ends_month(data: roles.Labelled) -> bool:
+    """Whether monthly values are stamped on the first instant of the month after."""
+    return data.attrs.get(STAMP) == "end" and data.attrs.get(WINDOW) == MONTH
+
+
+def _check_stamps(forecast: xr.DataArray, obs: xr.DataArray) -> None:
+    """Equal times mean different windows if only one side is stamped at the end."""
+    if STAMP not in obs.attrs or MONTH in (forecast.attrs.get(WINDOW), obs.attrs.get(WINDOW)):
+        return
+    is_centred = roles.attribute(forecast, roles.time_roles(forecast).lead, "pointwidth")
+    ours, theirs = forecast.attrs.get(STAMP, is_centred and "middle"), obs.attrs[STAMP]
+    if ours and (ours == "end") != (theirs == "end"):
+        raise DataError(
+            f"The forecast's times mark the {ours} of their windows and the observations' the "
+            f"{theirs}. Move the observations' times to the {ours}, and set their attribute "
+            f"{STAMP!r} to {ours!r}."
+        )
+
+
 def check_windows(forecast: xr.DataArray, obs: xr.DataArray) -> None:
     """Refuse windows that are known to differ, and warn of those that probably do.
 
@@ -97,6 +118,8 @@ def check_windows(forecast: xr.DataArray, obs: xr.DataArray) -> None:
         If accumulations or extremes cover different lengths of time.
     """
     ours, theirs = _method(forecast), _method(obs)
+    if "point" not in (ours, theirs) and _lengths(forecast) <= _lengths(obs):
+        _check_stamps(forecast, obs)
     if ours is None and theirs is None:
         return
     name = "The forecast" if forecast.name is None else f"The forecast of {str(forecast.name)!r}"

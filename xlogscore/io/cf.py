@@ -1,8 +1,9 @@
 """The CF conventions for stored values: packing, missing values, dates and bounds."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -48,6 +49,8 @@ class Packing:
     scale: float
     offset: float
     unsigned: bool
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    """The range of decoded values that the file declares valid."""
 
     @classmethod
     def of(cls, stored: np.dtype[Any], attrs: Attrs) -> "Packing":
@@ -64,13 +67,27 @@ class Packing:
         elif not missing and not factors and stored.str[1:] in _INTEGER_FILLS:
             # Packing may use the whole range of the type, so there the default is a value.
             missing.append(_INTEGER_FILLS[stored.str[1:]])
-        return cls(
+        packing = cls(
             np.result_type(np.float32, stored, *(f.dtype for f in factors if f.dtype.kind == "f")),
             tuple(dict.fromkeys(value for value in missing if not np.isnan(value))),
             float(np.ravel(attrs.get("scale_factor", 1))[0]),
             float(np.ravel(attrs.get("add_offset", 0))[0]),
             stored.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true",
         )
+        limits = np.ravel(
+            attrs.get("valid_range", [attrs.get(k, np.nan) for k in ("valid_min", "valid_max")])
+        )
+        if limits.dtype.kind not in "iuf" or limits.size != 2 or packing.unsigned:
+            return packing
+        # CF gives the limits as packed numbers, but many files give them decoded, as floats.
+        given = (np.ravel(attrs[key]) for key in attrs if key.startswith("valid_"))
+        if stored.kind == "f" or all(each.dtype.kind in "iu" for each in given):
+            limits = (limits * packing.scale + packing.offset)[:: 1 if packing.scale > 0 else -1]
+        slack = 1e-6 * np.nan_to_num(abs(limits)) + (
+            abs(packing.scale) / 2 if factors and stored.kind != "f" else 0
+        )
+        low, high = limits + slack * [-1, 1]
+        return replace(packing, valid=(np.fmax(low, -math.inf), np.fmin(high, math.inf)))
 
     def decode(self, raw: Array) -> Array:
         """Floating-point values, NaN where missing. ``raw`` is reused if it can hold them."""
@@ -188,6 +205,14 @@ def classify(variables: Mapping[str, Stored], attrs: Attrs) -> tuple[list[str], 
         )
         (coords if is_coordinate else data).append(name)
     return data, coords
+
+
+def stamp(name: str, variables: Mapping[str, Stored]) -> str:
+    """Where in their cells the values of a coordinate with bounds lie."""
+    values = variables[name].load().ravel()
+    bounds = variables[str(variables[name].attrs["bounds"])].load().reshape(-1, 2)
+    ends = {"end": bounds.max(axis=1), "start": bounds.min(axis=1)}
+    return next((end for end, at in ends.items() if np.array_equal(at, values)), "middle")
 
 
 def window_seconds(name: str, variables: Mapping[str, Stored]) -> list[float]:

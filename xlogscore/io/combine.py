@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from xlogscore.errors import DataError, listing
-from xlogscore.fields.windows import SINCE_START, WINDOW, window_text
+from xlogscore.fields.places import check_same_mapping
+from xlogscore.fields.windows import SINCE_START, STAMP, WINDOW, window_text
 from xlogscore.io import cf
 from xlogscore.io.headers import Header, Roles, stated_member
 from xlogscore.io.labels import Locator, different_grids, join, same_positions
@@ -132,6 +133,7 @@ def _scalar_axes(headers: list[Header], names: Roles, dims: Collection[str]) -> 
 def _grid(headers: list[Header], names: Roles, fixed: Collection[str]) -> dict[str, xr.Variable]:
     """The coordinates over dimensions that every file must share."""
     grid: dict[str, tuple[xr.Variable, Header]] = {}
+    mappings: dict[str, tuple[xr.Variable, Header]] = {}
     sizes: dict[str, tuple[int, Header]] = {}
 
     def shown(header: Header) -> dict[str, xr.Variable]:
@@ -143,6 +145,9 @@ def _grid(headers: list[Header], names: Roles, fixed: Collection[str]) -> dict[s
 
     for header in headers:
         for name, coord in header.coords.items():
+            if "grid_mapping_name" in coord.attrs:
+                known, source = mappings.setdefault(name, (coord, header))
+                check_same_mapping(known, coord, f"'{source.file.path}' and '{header.file.path}'")
             position = name in (names.latitude, names.longitude)
             if name != names.valid and (coord.dims or position) and set(coord.dims) <= set(fixed):
                 known, source = grid.setdefault(name, (coord, header))
@@ -211,6 +216,12 @@ def _attrs(name: str, headers: list[Header]) -> Attrs:
         attrs.setdefault(WINDOW, SINCE_START)
     elif windows:
         attrs.setdefault(WINDOW, window_text(windows))
+    stamps = {header.stamp: header.file.path for header in headers if header.stamp}
+    if windows and "end" in stamps and len(stamps) > 1:
+        found = " and ".join(f"the {place} in '{path}'" for place, path in stamps.items())
+        raise DataError(f"The times of {name!r} mark {found}. Open these files separately.")
+    if windows and stamps:
+        attrs[STAMP] = next(iter(stamps))
     return attrs
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlogscore.errors import require
+from xlogscore.errors import require, warn
 from xlogscore.io.cf import Packing, Stored
 from xlogscore.io.classic import expected_length
 from xlogscore.io.pieces import Array, Attrs
@@ -142,7 +142,7 @@ class ArrayReader:
 
     def _read(self, slab: tuple[slice, ...], keep_open: bool) -> Array:
         if self.file.format == "Zarr":
-            return self.packing.decode(np.asarray(_zarr_array(self.file, self.name)[slab]))
+            return self._decode(np.asarray(_zarr_array(self.file, self.name)[slab]))
         self.file.check_unchanged()
         with _netcdf(self.file, keep_open) as handle:
             variable = handle.variables[self.name]
@@ -152,4 +152,15 @@ class ArrayReader:
             ):
                 variable.set_var_chunk_cache(size=_CHUNK_CACHE_BYTES)
             raw = np.asarray(variable[slab])
-        return self.packing.decode(raw)
+        return self._decode(raw)
+
+    def _decode(self, raw: Array) -> Array:
+        values, (low, high) = self.packing.decode(raw), self.packing.valid
+        # The range is often left over from other units, so its effect is not kept quiet.
+        if (low > -np.inf or high < np.inf) and (outside := (values < low) | (values > high)).any():
+            values[outside] = np.nan
+            warn(
+                f"Some values of {self.name!r} lie outside its declared valid range, and are NaN. "
+                "If they are real, remove the files' 'valid_range', 'valid_min' and 'valid_max'."
+            )
+        return values

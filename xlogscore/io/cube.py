@@ -69,7 +69,7 @@ class Block:
     def _read(self, place: Placement, shape: tuple[int, ...], *, keep_open: bool) -> Array:
         try:
             return place.reader.read(place.source, keep_open).transpose(place.order).reshape(shape)
-        except (MissingExtraError, MemoryError):
+        except (MissingExtraError, MemoryError, Warning):
             raise
         except Exception as error:  # Each library and codec has error classes of its own.
             failure = unreadable(place.reader.file.path, error)

@@ -23,10 +23,11 @@ class Gap:
     missing: int
     expected: int
     examples: tuple[str, ...]
+    things: str = "fields"
 
     def __str__(self) -> str:
         places = "; ".join(self.examples) + ("; ..." if self.missing > len(self.examples) else "")
-        return f"{self.variable!r} lacks {self.missing} of {self.expected} fields ({places})"
+        return f"{self.variable!r} lacks {self.missing} of {self.expected} {self.things} ({places})"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,26 @@ def _repeated(name: str, place: str, paths: list[str], layout: Layout) -> DataEr
     if layout.member is None:
         remedy = "Leave one out. If they are members, give each file a coordinate 'number'"
     return DataError(f"{name!r} is repeated{place and ' at '}{place}, in {where}. {remedy}.")
+
+
+def absent_starts(layout: Layout) -> list[Gap]:
+    """Holes in starts that otherwise follow each other evenly, by hours, days or months."""
+    starts = layout.axes.get(layout.start or "")
+    if starts is None or starts.dtype.kind != "M" or layout.member is None:
+        return []
+    starts = np.unique(starts[~np.isnat(starts)])
+    months = starts.astype("M8[M]")
+    starts = months if np.array_equal(months, starts) else starts
+    steps = np.diff(starts)
+    if len(steps) < 3 or (steps % steps.min()).any():
+        return []
+    expected = int((starts[-1] - starts[0]) // steps.min()) + 1
+    # More absent than this is a choice, such as one season of each year.
+    if not 0 < expected - len(starts) <= expected / 4:
+        return []
+    absent = np.setdiff1d(starts[0] + np.arange(expected) * steps.min(), starts)
+    examples = tuple(label_text(start.astype("M8[s]")) for start in absent[:_EXAMPLES])
+    return [Gap(str(layout.start), len(absent), expected, examples, "starts")]
 
 
 def filling(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xlogscore.errors import DataError, listing
-from xlogscore.fields.windows import GRIB_METHODS, MONTH, SINCE_START, WINDOW, window_text
+from xlogscore.fields.windows import GRIB_METHODS, MONTH, SINCE_START, STAMP, WINDOW, window_text
 from xlogscore.io.grib_messages import GribReader, Grid, Message, grid_of, messages
 from xlogscore.io.labels import different_grids, same_positions
 from xlogscore.io.pieces import Array, Attrs, Field, Layout, Piece, shared_attrs
@@ -242,6 +242,8 @@ def _attrs(name: str, records: list[Record], grid: Grid) -> Attrs:
             attrs[WINDOW] = SINCE_START
         elif windows:
             attrs[WINDOW] = window_text(windows)
+        if windows and attrs[WINDOW] != MONTH:
+            attrs[STAMP] = "end"
     return attrs
 
 

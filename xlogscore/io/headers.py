@@ -52,6 +52,7 @@ class Header:
     roles: Roles
     windows: list[float]
     since_start: bool
+    stamp: str
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -158,12 +159,12 @@ class Scanner:
                 self._roles[key] = _roles(coords, sizes, self._member_dim)
             found = self._roles[key]
             windows: list[float] = []
-            since_start = False
+            since_start, stamp = False, ""
             for name in (found.lead, found.valid, found.start if found.lead is None else None):
                 if name in coords and (windows := cf.window_seconds(name, variables)):
-                    since_start = _begin_together(name, variables)
+                    since_start, stamp = _begin_together(name, variables), cf.stamp(name, variables)
                     break
-        return Header(file, entries, coords, attrs, found, windows, since_start)
+        return Header(file, entries, coords, attrs, found, windows, since_start, stamp)
 
 
 def stated_member(header: Header) -> xr.Variable | None:

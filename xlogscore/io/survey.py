@@ -14,7 +14,7 @@ from xlogscore.fields.roles import Names, as_names
 from xlogscore.io import cf, chunks, combine, grib, headers
 from xlogscore.io.containers import close_files
 from xlogscore.io.cube import lazy_array
-from xlogscore.io.gaps import Gap, filling
+from xlogscore.io.gaps import Gap, absent_starts, filling
 from xlogscore.io.labels import Locator, Members, choose_members, label_text
 from xlogscore.io.pieces import Array, Layout
 from xlogscore.io.sources import File, Source, UnreadableFileError, find, identify, unreadable
@@ -54,7 +54,9 @@ class Survey:
             lines = "".join(f"\n  '{path}': {reason}." for path, reason in self.skipped.items())
             notes.append(f"Skipped {len(self.skipped)} unreadable file(s):{lines}")
         if self.gaps:
-            notes.append(f"The files have gaps, which are NaN: {'. '.join(map(str, self.gaps))}.")
+            notes.append(
+                f"The files have gaps, which are NaN or left out: {'. '.join(map(str, self.gaps))}."
+            )
         for name, sizes in self.ensemble_sizes.items():
             fewest = min((start for start in sizes if sizes[start]), key=sizes.__getitem__)
             notes.append(
@@ -235,6 +237,7 @@ def survey(
     dataset = dataset.isel({dim: mask for dim, mask in masks.items() if dim not in layout.axes})
     dataset.set_close(partial(close_files, files))
     gaps = tuple(found.gap for found in fillings.values() if found.gap)
+    gaps += tuple(absent_starts(layout) if forecast and len(files) > 1 else ())
     sizes = {name: found.ensemble_sizes for name, found in fillings.items() if found.ensemble_sizes}
     own = {name: found.own for name, found in fillings.items()}
     return dataset, Survey(tuple(files), skipped, gaps, sizes, own)

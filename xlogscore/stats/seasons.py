@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xlogscore.errors import DataError, UsageError, listing
 from xlogscore.fields import calendars
 from xlogscore.fields.calendars import DAY, PERIODS, Stamps
-from xlogscore.fields.labels import Positions
+from xlogscore.fields.labels import Positions, spacing
 from xlogscore.fields.statistics import Floats
 from xlogscore.fields.valid_time import valid_time
 
@@ -96,7 +96,7 @@ class Season:
         year, day = year_and_day(stamps, year_length)
         elapsed, known = year * year_length + day, ~np.isnan(stamps)
         # Monthly means are stamped at varying hours, which are not a daily cycle.
-        is_subdaily = len(np.unique(stamps[known] // DAY)) < len(np.unique(stamps[known]))
+        is_subdaily = spacing(stamps) < 27 * DAY
         hour = stamps % DAY // 3600 * is_subdaily
         if isinstance(self.window, str):
             place, width = stamps // PERIODS["month"] % 12, 0
