@@ -82,7 +82,7 @@ class Case:
         forecast, inner = self.forecasts[0], self.member_dims + self.vector_dims
         sizes = {dim: size for dim, size in forecast.sizes.items() if dim not in inner}
         nothing = np.broadcast_to(np.nan, tuple(sizes.values()))
-        return xr.DataArray(nothing, on_dims(forecast, sizes), tuple(sizes))
+        return xr.DataArray(nothing, on_dims(forecast, sizes), tuple(sizes), self.name)
 
     def describe(self, score: str, long_name: str, units: str, **more: Any) -> dict[str, Any]:
         """The attributes of a result. Empty ones are left out."""
@@ -214,4 +214,6 @@ class Case:
             values = xr.Variable(values.dims[:-1], values.data[..., 0])
         if values.dims != (order := (*self.points.dims, *more)):
             values = values.transpose(*order)
+        if not more:  # Quicker than DataArray(), which copies every coordinate.
+            return self.points.copy(deep=False, data=values.data)
         return xr.DataArray(values, on_dims(self.points, order, **more), name=self.name)

@@ -27,7 +27,7 @@ class Pick(NamedTuple):
 def labels(data: Labelled, name: Hashable) -> xr.Variable:
     """A coordinate in memory. Opening a file with chunks leaves even ``valid_time`` lazy."""
     variable = data.coords.variables[name].to_base_variable()
-    if variable.chunks is None:
+    if name in data.xindexes or variable.chunks is None:
         return variable
     cluster = sys.modules.get("distributed")
     on_cluster = cluster is not None and cluster.futures_of(variable.data)
@@ -36,6 +36,8 @@ def labels(data: Labelled, name: Hashable) -> xr.Variable:
 
 def same_labels(one: Labelled, other: Labelled, name: Hashable) -> bool:
     """Whether a coordinate that both have holds the same values, with the same meaning."""
+    if one.coords.variables[name] is other.coords.variables[name]:
+        return True
     a, b = labels(one, name), labels(other, name)
     return (
         all(a.attrs.get(key) == b.attrs.get(key) for key in ("units", "calendar", "standard_name"))
