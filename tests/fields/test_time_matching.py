@@ -310,3 +310,9 @@ def test_leads_cannot_be_pooled_as_members():
         ensemble(time=STARTS, step=days(1, 3)).logscore.fair(
             series(), member_dim=["number", "step"]
         )
+
+
+def test_undecoded_proleptic_times_are_counted_in_their_own_calendar():
+    attrs = {"units": "days since 0001-01-01", "calendar": "proleptic_gregorian"}
+    starts = [start.toordinal() - 1 for start in STARTS], attrs
+    check(ensemble(init=starts, lead=days(1, 3)), series(), DAILY)

@@ -24,9 +24,12 @@ _SECONDS = {
     "h|hr|hour": 3600, "d|day": DAY, "pentad": 5 * DAY, "week": 7 * DAY,
 }  # fmt: skip
 _MONTHS = {"mon|month|calendar_month": 1, "season": 3, "y|yr|year": 12}
-_CALENDARS = {
-    "360": "360_day", "365": "noleap", "365_day": "noleap", "366": "all_leap",
-    "366_day": "all_leap", "gregorian": "standard", "proleptic_gregorian": "standard",
+CF_CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap"}
+"""CF's names for calendars that some archives give as a bare number."""
+# The Gregorian calendars agree on every date since 1582, but not on counts from before it.
+_ALIKE = {
+    "365_day": "noleap", "366_day": "all_leap", "gregorian": "standard",
+    "proleptic_gregorian": "standard",
 }  # fmt: skip
 
 
@@ -50,7 +53,7 @@ def calendar_of(dates: Dates) -> str:
     """The calendar's name, the same for all spellings."""
     names = (date.calendar for date in dates.flat if hasattr(date, "calendar"))
     name = next(names, "standard") if dates.dtype == object else "standard"
-    return _CALENDARS.get(name, name)
+    return _ALIKE.get(name, name)
 
 
 def _add_months(date: Any, months: float) -> Any:
@@ -114,7 +117,7 @@ def as_dates(variable: xr.Variable) -> Dates | None:
 
     spelled = str(variable.attrs.get("calendar", "standard")).lower()
     try:
-        zero = cftime.num2date(0, f"days since {origin}", _CALENDARS.get(spelled, spelled))
+        zero = cftime.num2date(0, f"days since {origin}", CF_CALENDARS.get(spelled, spelled))
     except ValueError as error:
         raise DataError(
             f"Times in {unit} since {origin!r}, calendar {spelled!r}, cannot be read ({error}). "
