@@ -56,7 +56,8 @@ def calendar_of(dates: Dates) -> str:
     return _ALIKE.get(name, name)
 
 
-def _add_months(date: Any, months: float) -> Any:
+def add_months(date: Any, months: float) -> Any:
+    """A cftime date some whole months later, or that month's last day if it is shorter."""
     year, month = divmod(date.year * 12 + date.month - 1 + int(months), 12)
     first = date.replace(year=year, month=month + 1, day=1)
     return first.replace(day=min(date.day, first.daysinmonth))
@@ -70,7 +71,7 @@ def add(dates: Dates, steps: Steps) -> Dates:
             if not hasattr(date, "calendar") or np.isnan(count):
                 return None
             if steps.in_months:
-                return _add_months(date, count)
+                return add_months(date, count)
             return date + datetime.timedelta(seconds=round(count))
 
         return np.asarray(np.frompyfunc(later, 2, 1)(dates, steps.length), object)

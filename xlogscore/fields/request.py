@@ -57,6 +57,15 @@ def collect(like: Data, results: Iterable[xr.DataArray]) -> Data:
     return xr.Dataset({r.name: r.variable for r in results}, xr.Coordinates(coords, indexes))
 
 
+def with_result_attrs(field: xr.DataArray) -> xr.DataArray:
+    """A score as it is; any other field with only the attributes that hold for its mean too."""
+    if "score" in field.attrs:
+        return field
+    plain = field.copy(deep=False)
+    plain.attrs = {key: field.attrs[key] for key in ("long_name", "units") if key in field.attrs}
+    return plain
+
+
 def replaced(data: Data, fields: Iterable[xr.DataArray], members: Sequence[str]) -> Data:
     """New forecasts in place of the old, beside the variables that have no members."""
     new = collect(data, fields)
@@ -193,12 +202,7 @@ class Request(Generic[Data]):
     def each_field(self, function: Callable[[xr.DataArray, Average], xr.DataArray]) -> Data:
         """Apply a function to each variable as it is: a forecast, a score or anything else."""
         results = []
-        for field in map(decoded, fields_in(self.data).values()):
-            if "score" not in field.attrs:
-                field = field.copy(deep=False)
-                field.attrs = {
-                    k: field.attrs[k] for k in ("long_name", "units") if k in field.attrs
-                }
+        for field in (with_result_attrs(decoded(f)) for f in fields_in(self.data).values()):
             average = Average.plan(
                 field, self.mean_over, self.weights, self.region, self.skipna, self.data.dims
             )

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xlogscore.errors import DataError, warn
 from xlogscore.fields import roles
+from xlogscore.fields.calendars import DAY
 
 WINDOW = "xlogscore_window"
 STAMP = "xlogscore_stamp"
@@ -31,7 +32,6 @@ _NOUNS = {
 _DEPEND_ON_WINDOW = ("sum", "maximum", "minimum")
 _TIME_AXES = {"time", "t", "valid_time", *(name.lower() for name in roles.LEAD_NAMES)}
 _CELL_METHOD = re.compile(r"((?:\w+:\s*)+)(\w+)")
-_DAY = 86400
 _REMEDY = "Nothing is de-accumulated by guess: bring both to the same window first"
 
 
@@ -41,9 +41,9 @@ def window_text(seconds: Iterable[float]) -> str:
 
 
 def _length_text(seconds: float) -> str:
-    if 28 * _DAY <= seconds <= 31 * _DAY:
+    if 28 * DAY <= seconds <= 31 * DAY:
         return MONTH
-    if 360 * _DAY <= seconds <= 366 * _DAY:
+    if 360 * DAY <= seconds <= 366 * DAY:
         return "1 year"
     return f"{seconds / 3600:.6g} h"
 

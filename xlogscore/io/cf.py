@@ -12,6 +12,7 @@ import xarray as xr
 
 from xlogscore.errors import DataError
 from xlogscore.fields import roles
+from xlogscore.fields.calendars import CF_CALENDARS, add_months
 from xlogscore.io.pieces import Array, Attrs
 
 STORAGE_ATTRS = (
@@ -23,7 +24,6 @@ SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 6
 _EPOCH = "days since 1970-01-01"
 _FLOAT_FILL = 9.969209968386869e36
 _INTEGER_FILLS = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
-_CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap"}
 _ABBREVIATIONS = {"s": "seconds", "min": "minutes", "h": "hours", "hr": "hours", "d": "days"}
 _POSITIONS = ("lat", "lon", "latitude", "longitude", "nav_lat", "nav_lon", "xlat", "xlong")
 _LABEL_NAMES = {*roles.MEMBER_NAMES, *roles.START_NAMES, *roles.LEAD_NAMES}
@@ -120,10 +120,7 @@ def _calendar_steps(values: Array, unit: str, origin: str, calendar: str) -> Arr
     zero = cftime.num2date(0, f"days since {origin}", calendar)
 
     def after(months: int) -> float:
-        year, month = divmod(zero.year * 12 + zero.month - 1 + months, 12)
-        first = zero.replace(year=year, month=month + 1, day=1)
-        date = first.replace(day=min(zero.day, first.daysinmonth))
-        return float((date - zero) / timedelta(days=1))
+        return float((add_months(zero, months) - zero) / timedelta(days=1))
 
     def days(months: float) -> float:
         whole, part = divmod(round(months, 4), 1)
@@ -160,7 +157,7 @@ def decode_labels(name: str, dims: tuple[str, ...], raw: Array, attrs: Attrs) ->
     try:
         if since:
             calendar = str(attrs.get("calendar", "standard")).lower()
-            attrs["calendar"] = calendar = _CALENDARS.get(calendar, calendar)
+            attrs["calendar"] = calendar = CF_CALENDARS.get(calendar, calendar)
             if time_unit(unit) in ("months", "years"):
                 raw = _calendar_steps(raw, str(time_unit(unit)), origin.strip(), calendar)
                 attrs["units"] = _EPOCH

@@ -11,7 +11,7 @@ import xarray as xr
 from xlogscore.errors import UsageError, check_choice, warn
 from xlogscore.fields import roles
 from xlogscore.fields.averaging import Average, Over
-from xlogscore.fields.request import Data, Request, collect
+from xlogscore.fields.request import Data, Request, collect, with_result_attrs
 from xlogscore.fields.statistics import Floats
 from xlogscore.scores.log_score import NATS_PER
 from xlogscore.stats import false_discovery
@@ -75,10 +75,7 @@ def _pair_attrs(pair: Pair, title: str) -> dict[str, Any]:
 
 def interval(request: Request[Data], dim: str | None, inference: Inference, fdr: Over) -> Data:
     """Each score's mean over the starts, with its uncertainty."""
-    fields = [field.copy(deep=False) for field in scores_in(request.data).values()]
-    for field in fields:
-        if "score" not in field.attrs:
-            field.attrs = {k: v for k, v in field.attrs.items() if k in ("long_name", "units")}
+    fields = map(with_result_attrs, scores_in(request.data).values())
     return _collect(request, (_summary(request, field, dim, inference) for field in fields), fdr)
 
 
